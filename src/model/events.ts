@@ -39,7 +39,7 @@ export interface Events {
   redial(socket: SocketRecord): void;
   /** Data is written to a socket that is not both open and in use. */
   write(socket: SocketRecord, write: Write): void;
-  /** The first `destroy()` of a connection that has failed, is watched or has a ledger. The handle and the owners are still there. */
+  /** The first `destroy()` of a connection whose close is not routine. The handle and the owners are still there. */
   destroy(socket: SocketRecord, cause: Cause): void;
   unhandledError(socket: SocketRecord, code: string): void;
 

@@ -35,6 +35,9 @@ export abstract class Exchange {
   /** The allowance that `origin` comes from. */
   abstract readonly allowance: Allowance;
 
+  /** A close of the connection now would be in order. */
+  abstract readonly mayClose: boolean;
+
   /** Drops what refers to the program's objects, once the exchange is over. */
   abstract letGo(): void;
 
@@ -89,6 +92,10 @@ export abstract class ClientExchange extends Exchange {
   /** The program has done its part of the request, for now. */
   abstract readonly awaitsServer: boolean;
 
+  get mayClose(): boolean {
+    return this.responseComplete && this.lastOnConnection;
+  }
+
   /** Not one byte of an answer has come. */
   get heardNothing(): boolean {
     return this.status === 0 && this.socket?.bytesRead === this.readBefore;
@@ -103,16 +110,20 @@ export abstract class ClientExchange extends Exchange {
 
 export abstract class ServerExchange extends Exchange {
   /** Set if the response was ended while the request's body was incomplete. */
-  earlyAnswer: { at: number; bytesRead: number } | null = null;
+  abstract earlyAnswer: { at: number; bytesRead: number } | null;
 
   /** The stream that the request's body is piped to. */
-  sink: PipeLink | null = null;
+  abstract sink: PipeLink | null;
 
   /** The client is sending a body, and not all of it has arrived. */
   abstract readonly bodyPending: boolean;
   /** The body fills our buffers, so the socket is no longer read. */
   abstract readonly backedUp: boolean;
   abstract readonly responseSent: boolean;
+
+  get mayClose(): boolean {
+    return this.earlyAnswer === null;
+  }
 
   /** As for a client's response. */
   abstract reading(): Reading;

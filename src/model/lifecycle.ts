@@ -8,7 +8,6 @@ import type { Peer } from './peer';
 import { list, unlist, watch } from './registry';
 import type { SocketRecord } from './socket';
 import { note, Step } from './timeline';
-import { NOWHERE } from './weak-list';
 
 /** For telemetry, which counts every socket and not only the faulty ones. */
 export interface LifeObserver {
@@ -91,8 +90,7 @@ export function destroy(socket: SocketRecord, cause: Cause): void {
     socket.errorCode = cause.code;
     note(socket, Step.error, at);
   }
-  // A clean close with nothing in flight that could have stalled is no rule's business.
-  if (cause.code !== null || socket.ledger || socket.watchPlace !== NOWHERE) events.destroy(socket, cause);
+  if (cause.code !== null || isEventful(socket)) events.destroy(socket, cause);
   abandon(socket, cause, at);
   note(socket, Step.destroy, at);
   socket.phase = 'closing';
@@ -101,6 +99,11 @@ export function destroy(socket: SocketRecord, cause: Cause): void {
   if (cause.by !== 'peer' && (cause.code === null || cause.code === 'Error')) socket.closedByUs = true;
   socket.awaitsClose = socket.ref !== null;
   unlist(socket);
+}
+
+/** Most connections close with nothing stalled, piled up or cut short, and that is no rule's business. */
+function isEventful({ ledger, swept, owner }: SocketRecord): boolean {
+  return ledger !== null || swept || (owner !== null && !owner.mayClose);
 }
 
 export function errored(socket: SocketRecord, code: string): void {

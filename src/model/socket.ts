@@ -74,6 +74,8 @@ export abstract class SocketRecord implements Timeline {
   ref: WeakRef<this> | null = null;
   openPlace = NOWHERE;
   watchPlace = NOWHERE;
+  /** A sweep has visited it, so a rule may be timing it. */
+  swept = false;
   /** It was among the open sockets, and its `'close'` is still to come. */
   awaitsClose = false;
 

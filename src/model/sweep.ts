@@ -75,6 +75,7 @@ export class Sweep {
   private *visit(last: boolean): Work {
     patience.inDoubt = false;
     for (const socket of watchedSockets) {
+      socket.swept = true;
       if (!socket.hasHandle) unlist(socket);
       else if (!events.sweepSocket(socket)) rest(socket);
       yield;

@@ -32,8 +32,11 @@ export class NodeRequest extends ClientExchange {
   answeredIn = -1;
   freedIn = -1;
 
-  constructor(public request: RawClientRequest | null) {
-    super(String(request?.method), String(request?.path));
+  request: RawClientRequest | null;
+
+  constructor(request: RawClientRequest) {
+    super(request.method ?? '', request.path ?? '');
+    this.request = request;
     this.origin = budget.request.sample(this.path);
     this.trace = activeSpan();
   }

@@ -14,6 +14,8 @@ import { readingOf } from './reading';
 
 class NodeAnswer extends ServerExchange {
   responseSent = false;
+  earlyAnswer: ServerExchange['earlyAnswer'] = null;
+  sink: ServerExchange['sink'] = null;
 
   constructor(public response: RawResponse | null) {
     super(response?.req.method ?? '', response?.req.url ?? '');

@@ -17,6 +17,8 @@ export interface Handle {
   /** Of a TLS handle: the socket that was wrapped, and the handle underneath. */
   _parentWrap?: RawSocket | null;
   _parent?: Handle;
+  /** A pipe's handle has none. */
+  setNoDelay?: unknown;
   hasRef?(): boolean;
   getsockname?(out: Address): number;
   getpeername?(out: Address): number;
@@ -32,6 +34,7 @@ export interface RawReadable extends Readable {
 export interface RawSocket extends Socket {
   _handle: Handle | null;
   _readableState: RawReadable['_readableState'];
+  _writableState: object;
   _bytesDispatched?: number;
   _peername?: Address;
   _sockname?: Address;

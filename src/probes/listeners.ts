@@ -4,7 +4,7 @@ import { events } from '../model/events';
 import { Ledger } from '../model/ledger';
 import type { EventName, Listener } from '../model/socket';
 import { budget, insist } from '../stacks/budget';
-import { capture, HOOK_NAME } from '../stacks/capture';
+import { capture } from '../stacks/capture';
 import { isOutsideNode } from '../stacks/frame';
 import { isBound } from '../support/functions';
 import { listenerOwner, noticeHandOver } from './http-client';
@@ -28,55 +28,56 @@ export function probeListeners(probe: Probe): void {
 
 function onAdd(socket: RawSocket, event: EventName, added: Added): void {
   const record = follow(socket);
-  if (!record || typeof added !== 'function') return;
+  if (record === undefined || typeof added !== 'function') return;
   if (event === 'data') noticeHandOver(record);
-  else if (isSettingUp(record) && !record.handlerRemoval) return;
-  else if (event === 'connect' && record.phase === 'connecting' && record.dials <= 1) return;
-  if (!isKnownNodeListener(added.listener ?? added)) recordAdd(record, event, added);
+  else if (event === 'error' && record.handlerRemoval) noticeHandler(record, added);
+  else if (record.unused) return;
+  if (!isRoutine(record, event, added)) recordAdd(record, event, added);
 }
 
-/** What is added before a socket's first use is added once. */
-function isSettingUp(record: NetSocket): boolean {
-  return record.requests === 0 && !record.written && record.rounds === 0 && !record.destroyed;
+function noticeHandler(record: NetSocket, added: Added): void {
+  if (!isNodeListener(record, added.listener ?? added)) record.handlerRemoval = null;
+}
+
+/** What healthy sockets go through, and so is not recorded. The cheap tests come first. */
+function isRoutine(record: NetSocket, event: EventName, added: Added): boolean {
+  if (isKnownNodeListener(added.listener ?? added)) return true;
+  // It matters only if the socket is dialled again.
+  if (record.destroyed && (record.requests > 0 || record.dials === 0)) return true;
+  // connect() waits for the first of these, and a write that it holds back for both.
+  const awaitsConnection = event === 'connect' || (event === 'close' && record.written);
+  if (awaitsConnection && record.phase === 'connecting' && record.dials <= 1) return true;
+
+  const listener = added.listener ?? added;
+  const count = record.listenerCount(event);
+  if (count === 0 && record.unused && (record.socket.parser || !isBound(listener))) return true;
+  const isFirstDestroySoon = count === 0 && event === 'finish' && listener === record.socket.destroy;
+  if (isFirstDestroySoon && record.dials <= 1 && !record.destroyed) return true;
+  return count < CROWD && isNodeListener(record, listener);
 }
 
 function recordAdd(record: NetSocket, event: EventName, added: Added): void {
   const listener = added.listener ?? added;
-  const { name } = listener;
-  const byNode = isNodeListener(listener, name);
-  if (byNode && record.listenerCount(event) < CROWD) return;
-  if (event === 'error') record.handlerRemoval = null;
-  const mayBeTwin = event === 'data' && isBound(listener);
-  if (isSettingUp(record) ? !mayBeTwin && record.listenerCount(event) === 0 : isRoutine(record, event, name)) return;
-
-  const owner = byNode ? null : listenerOwner(record);
+  const owner = isNodeListener(record, listener) ? null : listenerOwner(record);
   const entry = (record.ledger ??= new Ledger()).add(record, event, listener, listener !== added, owner);
   if (!entry) return;
   if (owner) keepLeftovers(record);
+  const mayBeTwin = event === 'data' && isBound(listener);
   // The listeners for these two run when the socket is past harming, so nobody will ask where they came from.
   if (mayBeTwin || (owner && event !== 'close' && event !== 'error')) entry.stack = budget.listener.sample();
   events.listenerAdded(record, entry);
 }
 
-/** What every connection goes through, and that matters only if the socket is dialled again. */
-function isRoutine(record: NetSocket, event: EventName, name: string): boolean {
-  if (record.destroyed) return record.requests > 0 || record.dials === 0;
-  if (record.dials > 1) return false;
-  // A write that waits for the connection adds this one.
-  if (event === 'close' && name === 'onClose') return record.phase === 'connecting';
-  return event === 'finish' && name === HOOK_NAME && record.listenerCount(event) === 0;
-}
-
 function onRemove(socket: RawSocket, event: EventName, removed: Added): void {
   const record = recordOf(socket);
-  if (!record || (!record.ledger && event !== 'error') || typeof removed !== 'function') return;
+  if (record === undefined || (record.ledger === null && event !== 'error') || typeof removed !== 'function') return;
   if (!isKnownNodeListener(removed.listener ?? removed)) recordRemoval(record, event, removed);
 }
 
 function recordRemoval(record: NetSocket, event: EventName, removed: Added): void {
   record.ledger?.remove(record, event, removed.listener ?? removed);
   // A wrapper is removed by once() itself.
-  if (event !== 'error' || removed.listener || isNodeListener(removed, removed.name)) return;
+  if (event !== 'error' || removed.listener || isNodeListener(record, removed)) return;
   // Each pipe into the socket has a listener too, which handles nothing.
   if (record.listenerCount(event) > 1 + (record.pipes?.length ?? 0)) return;
   if (record.listeners(event).includes(removed)) noteHandlerRemoval(record);

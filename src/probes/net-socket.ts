@@ -1,7 +1,5 @@
 // The record of a net.Socket or a tls.TLSSocket, and how a socket gets one.
 import { EventEmitter } from 'node:events';
-import { Socket } from 'node:net';
-import { types } from 'node:util';
 import type { SocketInfo } from '../contract/finding';
 import { accept, takeOver } from '../model/lifecycle';
 import { hostAndPort } from '../model/peer';
@@ -14,8 +12,11 @@ import { now } from '../support/clock';
 import { clip } from '../support/text';
 import type { Handle, RawSocket } from './internals';
 import type { Leftovers } from './leftovers';
-import { tag, tagOf } from './tags';
+import { tagOf, tagOfSocket, tagSocket } from './tags';
 
+// An import is looked up in its module at each use, and for these two that is slow.
+const { Socket } = require('node:net') as typeof import('node:net');
+const { isProxy } = (require('node:util') as typeof import('node:util')).types;
 const { listenerCount } = EventEmitter.prototype;
 
 export class NetSocket extends SocketRecord {
@@ -39,6 +40,11 @@ export class NetSocket extends SocketRecord {
     return this.accepted || this.socket.server ? 'server' : 'client';
   }
 
+  /** What is added to a socket before its first use is added once. */
+  get unused(): boolean {
+    return this.requests === 0 && this.rounds === 0 && !this.written && !this.destroyed;
+  }
+
   get tls(): boolean {
     return this.socket.encrypted === true;
   }
@@ -58,12 +64,13 @@ export class NetSocket extends SocketRecord {
     return active && (handle?._parent ?? handle)?.hasRef?.() !== false;
   }
 
+  // Asking the handle first takes half the time of the socket's own getters.
   get bytesRead(): number {
-    return this.socket.bytesRead ?? 0;
+    return this.socket._handle?.bytesRead ?? this.socket.bytesRead ?? 0;
   }
 
   get bytesWritten(): number {
-    return this.socket._bytesDispatched ?? 0;
+    return this.socket._handle?.bytesWritten ?? this.socket._bytesDispatched ?? 0;
   }
 
   get queuedBytes(): number {
@@ -149,20 +156,23 @@ export class NetSocket extends SocketRecord {
 
 /** Calls come in bursts on one socket. Only an open one is remembered, since its handle keeps it alive anyway. */
 let latest: NetSocket | undefined;
+let latestSocket: object | undefined;
 
 export function recordOf(socket: object): NetSocket | undefined {
-  return latest?.socket === socket ? latest : lookUp(socket);
+  return socket === latestSocket ? latest : lookUp(socket);
 }
 
 function lookUp(socket: object): NetSocket | undefined {
-  const record = tagOf(socket);
-  if (!(record instanceof NetSocket)) return undefined;
-  if (record.ref) latest = record;
-  return record;
+  const record = tagOfSocket(socket) as NetSocket | undefined;
+  // A proxy, or a stream that has borrowed the socket's state, leads to the same tag.
+  if (record?.socket !== socket) return undefined;
+  if (record.ref === null) return record;
+  latestSocket = socket;
+  return (latest = record);
 }
 
 export function forgetLatestSocket(): void {
-  latest = undefined;
+  latest = latestSocket = undefined;
 }
 
 /** Gives a record to a socket that is being constructed, or that is older than the tracer. */
@@ -172,9 +182,9 @@ export function follow(socket: RawSocket): NetSocket | undefined {
 
 function adopt(socket: RawSocket): NetSocket | undefined {
   // A proxy would get a second record, and each of the two would see half of what happens.
-  if (!(socket instanceof Socket) || !socket._readableState || types.isProxy(socket)) return undefined;
+  if (!(socket instanceof Socket) || isProxy(socket) || !Object.hasOwn(socket, '_writableState')) return undefined;
 
-  const record = tag(socket, new NetSocket(socket));
+  const record = tagSocket(socket, new NetSocket(socket));
   const handle = socket._handle;
   const inner = handle?._parentWrap && follow(handle._parentWrap);
   record.openedAt = now();
@@ -188,7 +198,7 @@ function adopt(socket: RawSocket): NetSocket | undefined {
     record.phase = socket.connecting ? 'connecting' : 'open';
     record.neverDialled = false;
     // The pipes of a child process are born open too. A Unix socket is listed when it is accepted.
-    if ((handle._parent ?? handle).constructor.name === 'TCP') list(record);
+    if ((handle._parent ?? handle).setNoDelay) list(record);
     else record.transport = 'unix';
     record.noticeAccept();
   }

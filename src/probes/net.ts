@@ -112,7 +112,7 @@ function onDestroySoon(socket: RawSocket): void {
 function onDestroy(socket: RawSocket, error: unknown): void {
   const record = recordOf(socket);
   if (!record) return;
-  if (isWriteAfterFin(error)) {
+  if (error && isWriteAfterFin(error)) {
     events.write(record, { method: 'write', bytes: 0, doomed: true, byPool: false, caller: record.callerOf('write') });
   }
   if (record.destroyed || socket.destroyed) return;
@@ -126,18 +126,20 @@ function onDestroy(socket: RawSocket, error: unknown): void {
 
 /** After the peer's FIN, Node puts a `write` on the instance that bypasses our hook, and only makes this call. */
 function isWriteAfterFin(error: unknown): boolean {
-  const { code, message } = (error ?? {}) as NodeJS.ErrnoException;
+  const { code, message } = error as NodeJS.ErrnoException;
   return code === 'EPIPE' && message === 'This socket has been ended by the other party' && claim(error as object);
 }
 
 function causeOf(record: NetSocket, error: unknown): Cause {
-  const { syscall, message } = (error ?? {}) as NodeJS.ErrnoException;
-  const rawCode = error ? codeOf(error) : null;
+  const timedOut = record.emitting === 'timeout';
+  if (!error) return { by: record.peerEnded ? 'peer' : timedOut ? 'expiry' : 'us', code: null, whileWriting: false };
+  const { syscall, message } = error as NodeJS.ErrnoException;
+  const rawCode = codeOf(error);
   // undici closes healthy sockets with this error as a matter of routine.
   const routine = rawCode === 'UND_ERR_INFO';
   const code = routine ? null : rawCode;
   const reset = (code === 'ECONNRESET' || code === 'EPIPE') && syscall !== undefined && claim(error as object);
-  const expired = record.emitting === 'timeout' || (routine && message === 'socket idle timeout');
+  const expired = timedOut || (routine && message === 'socket idle timeout');
   // undici answers a GOAWAY by destroying the socket.
   const sentAway = record.multiplexed && code === 'UND_ERR_SOCKET';
   const by = reset || sentAway || record.peerEnded ? 'peer' : expired ? 'expiry' : 'us';

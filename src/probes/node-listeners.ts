@@ -20,17 +20,22 @@ const EVENTS = ['error', 'data', 'end', 'close', 'drain', 'timeout'];
 const FIRST_AUDIT = 6;
 const AUDIT_EVERY = 256;
 
-/** Reading a function's name is slow, so the shared ones are known by identity after the first time. */
-let known = new WeakSet<Listener>();
+/** Reading a function's name is slow, so the shared ones are known by identity once a second socket has had them. */
+const known: Listener[] = [];
+const firstSocketOf = new WeakMap<Listener, number>();
 let trusted = true;
 
 export function isKnownNodeListener(listener: Listener): boolean {
-  return known.has(listener);
+  return known.includes(listener);
 }
 
-export function isNodeListener(listener: Listener, name: string): boolean {
+export function isNodeListener(socket: SocketRecord, listener: Listener): boolean {
+  const { name } = listener;
   if (!SHARED.has(name)) return MADE_EACH_TIME.has(name);
-  if (trusted) known.add(listener);
+  // A closure of the same name may hold its socket, and must not be kept.
+  if (!firstSocketOf.has(listener)) firstSocketOf.set(listener, socket.id);
+  const isShared = trusted && firstSocketOf.get(listener) !== socket.id;
+  if (isShared && known.length < 2 * SHARED.size && !known.includes(listener)) known.push(listener);
   return true;
 }
 
@@ -39,5 +44,5 @@ export function auditNodeListeners(socket: SocketRecord): void {
   if (socket.requests % AUDIT_EVERY !== FIRST_AUDIT) return;
   if (!EVENTS.some((event) => socket.listeners(event).filter(isKnownNodeListener).length >= CROWD)) return;
   trusted = false;
-  known = new WeakSet();
+  known.length = 0;
 }

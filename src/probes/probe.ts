@@ -62,6 +62,8 @@ export class Probe extends Part {
     const original = base[key];
     const hook = wrap(base, key);
     Object.defineProperties(hook, { name: { value: HOOK_NAME }, length: { value: original?.length } });
+    // That has turned it into a dictionary, through which V8 will not inline `hook.call()`. A prototype is turned back.
+    Object.create(hook);
     const descriptor = { writable: true, configurable: true, enumerable: isEnumerable(target, key), value: hook };
     if (typeof original !== 'function' || !Reflect.defineProperty(target, key, descriptor)) {
       health.internalErrors++;

@@ -29,7 +29,7 @@ function onEmit(socket: RawSocket, event: EventName, argument: unknown): NetSock
   )
     return undefined;
   const record = recordOf(socket);
-  if (!record) return undefined;
+  if (record === undefined) return undefined;
   switch (event) {
     case 'data':
       record.unanswered = true;
@@ -64,7 +64,7 @@ function onEmit(socket: RawSocket, event: EventName, argument: unknown): NetSock
       if (socket.destroyed) closed(record);
       break;
   }
-  if (record.leftovers) noticeLeftoverListeners(record, event);
+  if (record.leftovers !== null) noticeLeftoverListeners(record, event);
   outerEvents.push(record.emitting);
   record.emitting = event;
   return record;

@@ -1,8 +1,10 @@
 // Hangs our records on the program's objects in a private field. No reflection, inspection or comparison shows one,
 // and unlike a WeakMap it costs the garbage collector nothing extra.
+import type { RawSocket } from './internals';
 
 interface Tags {
   read(target: object): unknown;
+  readSocket(target: object): unknown;
   write(target: object, record: unknown): void;
 }
 
@@ -17,6 +19,11 @@ function createTags(): Tags {
     #record: unknown;
 
     static read(target: object): unknown {
+      return #record in target ? target.#record : undefined;
+    }
+
+    // V8 is quick only where it has seen few shapes, so the most frequent look-up has a method to itself.
+    static readSocket(target: object): unknown {
       return #record in target ? target.#record : undefined;
     }
 
@@ -35,6 +42,15 @@ export function tagOf(target: object): unknown {
 export function tag<Record>(target: object, record: Record): Record {
   tags.write(target, record);
   return record;
+}
+
+/** A socket changes its shape many times while Node sets it up. Its writable state does not, so that takes the tag. */
+export function tagOfSocket({ _writableState: state }: Partial<RawSocket>): unknown {
+  return typeof state === 'object' && state !== null ? tags.readSocket(state) : undefined;
+}
+
+export function tagSocket<Record>(socket: RawSocket, record: Record): Record {
+  return tag(socket._writableState, record);
 }
 
 /** Records go stale while the tracer is stopped, so a new start must not find them. */

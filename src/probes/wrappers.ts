@@ -1,5 +1,6 @@
 // The functions that stand between the program and a method or a channel. They use nothing but their parameters, so
 // that `copyOf` can compile each anew.
+/* eslint-disable prefer-rest-params -- V8 passes `arguments` on without an array, which it does not always for a rest */
 import { runInThisContext } from 'node:vm';
 import type { entry } from '../stacks/capture';
 import type { Part } from '../support/health';
@@ -21,14 +22,14 @@ export function subscriber(part: Part, entry: Entry, observe: (message: never) =
 }
 
 export function before(part: Part, entry: Entry, base: Methods, key: string, observe: Observer): Method {
-  return function hook(...args) {
+  return function hook(a, b) {
     entry.hook = hook;
     try {
-      if (part.on) observe(this as never, args[0] as never, args[1] as never);
+      if (part.on) observe(this as never, a as never, b as never);
     } catch (error) {
       part.fail(error);
     }
-    return (base[key] as Method).apply(this, args);
+    return (base[key] as Method).apply(this, arguments as never);
   };
 }
 
@@ -41,18 +42,18 @@ export function around(
   leave: (state: never, result: unknown) => void,
   threw: symbol,
 ): Method {
-  return function hook(...args) {
+  return function hook(a, b) {
     let state: unknown;
     let result: unknown = threw;
     entry.hook = hook;
     try {
-      if (part.on) state = enter(this as never, args[0] as never, args[1] as never);
+      if (part.on) state = enter(this as never, a as never, b as never);
     } catch (error) {
       part.fail(error);
     }
     // Catching and throwing again would make a crash point at this line.
     try {
-      return (result = (base[key] as Method).apply(this, args));
+      return (result = (base[key] as Method).apply(this, arguments as never));
     } finally {
       try {
         if (state !== undefined) leave(state as never, result);

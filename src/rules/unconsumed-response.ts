@@ -57,7 +57,7 @@ export const unconsumedResponse: Rule = {
 
     function wait(socket: SocketRecord, exchange: ClientExchange): void {
       const reading = exchange.reading();
-      if (reading === 'none' || reading === 'read' || closesByItself(exchange)) return stalls.forget(exchange);
+      if (reading === 'none' || reading === 'read' || exchange.mayClose) return stalls.forget(exchange);
       suspect(exchange);
       judge(socket, exchange, reading === 'paused' ? patience.longMs : patience.ms);
     }
@@ -98,8 +98,4 @@ export const unconsumedResponse: Rule = {
 
 function sinceRequest(exchange: ClientExchange): string {
   return `${duration(now() - exchange.acquiredAt)} after the request`;
-}
-
-function closesByItself(exchange: ClientExchange): boolean {
-  return exchange.responseComplete && exchange.lastOnConnection;
 }

@@ -9,8 +9,8 @@ const { inLanes, listen, openIdle } = require('./workloads');
 async function heap() {
   // The sweep lets go of an idle socket's last headers within a second.
   await sleep(1500);
-  global.gc();
-  global.gc();
+  // The figure falls for up to three collections, as weak references and unused code go.
+  for (let count = 0; count < 5; count++) global.gc();
   return process.memoryUsage().heapUsed;
 }
 

@@ -35,7 +35,8 @@ export class NodeRequest extends ClientExchange {
   request: RawClientRequest | null;
 
   constructor(request: RawClientRequest) {
-    super(request.method ?? '', request.path ?? '');
+    // Node takes any value as a path, and its conversion may run the program's code.
+    super(request.method ?? '', typeof request.path === 'string' ? request.path : '');
     this.request = request;
     this.origin = budget.request.sample(this.path);
     this.trace = activeSpan();

@@ -16,6 +16,16 @@ testRule('double-release', {
       },
     },
     {
+      name: 'a request whose path is not a string',
+      message: /GET .* released its socket a second time/,
+      async program({ http, serve, finish }) {
+        const site = await serve((req, res) => res.end());
+        const req = http.get({ ...site, path: { toString: () => '/first' } }); // culprit
+        await finish(req);
+        req.socket.emit('free');
+      },
+    },
+    {
       name: "a 'free' by hand under the next request",
       message: /while GET .*\/second owns it/,
       async program({ http, serve, finish, once, ignore }) {

@@ -27,7 +27,7 @@ test.concurrent('loading changes nothing, and stop() undoes every hook and subsc
       ),
       names.map(channels.hasSubscribers),
       ['exit', 'beforeExit', 'SIGUSR2'].map((event) => process.listeners(event)),
-      process.emit,
+      [process.emit, Object.hasOwn(process, 'emit')],
     ];
     const same = require('node:util').isDeepStrictEqual;
     const before = state();

@@ -65,18 +65,16 @@ export interface TelemetrySource {
 }
 
 export interface Telemetry {
-  /** A reported finding: its `count` may stand for many occurrences. */
-  finding(finding: Finding, trace: TraceRefs, server: Server | null): void;
+  /** A reported finding: its `count` may stand for many occurrences. `author` is the metrics' `culprit`. */
+  finding(finding: Finding, author: string, trace: TraceRefs, server: Server | null): void;
   /** An HTTP client's connection has closed. This is on the hot path, and each server is always the same object. */
   connectionClosed(server: Server | null, durationMs: number): void;
   /** Called only while `settings.spans` is `sockets`; at the end also for the sockets that are still open. */
   socketClosed(socket: ClosedSocket): void;
-  /** Called from the sweep, at least once a second. */
+  /** Called once a second or more, and when the event loop runs empty: the last chance for the program's own SDK. */
   tick(): void;
   /** A later `start()` or `stop()` has changed `settings`. */
   settingsChanged(): void;
-  /** The event loop has run empty: the last chance for the program's own SDK to export what waits. */
-  drain(): void;
   /** The thread is in `'exit'`, or the tracer is stopped. It must finish synchronously. */
-  close(reason: 'exit' | 'stop'): void;
+  close(): void;
 }

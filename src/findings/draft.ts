@@ -11,11 +11,13 @@ import { resolveStack } from './frames';
 /** A finding with what telemetry needs besides. It holds nothing of the program's. */
 export interface Reported {
   finding: Finding;
+  /** As in the finding's identity. */
+  author: string;
   trace: TraceRefs;
   server: Server | null;
 }
 
-/** The fingerprint, the culprit and the count are left for the caller to fill in. */
+/** The fingerprint, the culprit, its author and the count are left for the caller to fill in. */
 export function draft(rule: Rule, violation: Violation): Reported {
   const { socket } = violation;
   const exchange = violation.exchange ?? socket?.owner ?? undefined;
@@ -45,5 +47,5 @@ export function draft(rule: Rule, violation: Violation): Reported {
     ...(parent && { traceId: parent.traceId, spanId: parent.spanId }),
   };
   const server = (socket?.peer ?? violation.peer)?.server ?? null;
-  return { finding, trace: { parent, previousOwner: plainSpan(previous?.trace) }, server };
+  return { finding, author: '', trace: { parent, previousOwner: plainSpan(previous?.trace) }, server };
 }

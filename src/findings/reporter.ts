@@ -9,7 +9,7 @@ import { draft, type Reported } from './draft';
 import { identify, isIgnored, type Identity } from './identity';
 import { Tally } from './tally';
 
-export const MAX_FINGERPRINTS = 1000;
+const MAX_FINGERPRINTS = 1000;
 const MAX_KNOWN_CULPRITS = 4000;
 const MAX_PLACES = 500;
 const LONGEST_WAIT_MS = 5000;

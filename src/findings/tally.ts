@@ -43,12 +43,12 @@ export class Tally {
   }
 
   private send(reported: Reported): void {
-    const { fingerprint, culprit } = this.identity;
+    const { fingerprint, culprit, author } = this.identity;
     const isRepeat = this.published > 0;
     const finding = { ...reported.finding, fingerprint, culprit, count: this.total - this.published };
     this.published = this.total;
     this.dueAt = now() + this.pauseMs;
-    this.latest = { ...reported, finding };
+    this.latest = { ...reported, finding, author };
     this.publish(this.latest, isRepeat);
   }
 }

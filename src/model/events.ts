@@ -2,7 +2,7 @@
 import type { CodeFrame, Stack } from '../stacks/frame';
 import type { ClientExchange, Exchange } from './exchange';
 import type { ListenerEntry } from './ledger';
-import type { PoolRecord } from './pool';
+import type { PoolRecord, Queue } from './pool';
 import type { SocketMethod, SocketRecord } from './socket';
 
 /** Why a socket is being destroyed. */
@@ -61,7 +61,7 @@ export interface Events {
 
   /** The sweep visits what is watched, and goes on watching it if a rule returns true. */
   sweepSocket(socket: SocketRecord): boolean;
-  sweepPool(pool: PoolRecord): boolean;
+  sweepPool(pool: PoolRecord, queues: Queue[]): boolean;
 }
 
 const ignore = (): false => false;

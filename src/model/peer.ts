@@ -2,7 +2,7 @@ import type { Server } from '../contract/telemetry';
 import { drop } from '../support/health';
 import { clip } from '../support/text';
 
-export const MAX_PEERS = 100;
+const MAX_PEERS = 100;
 
 /** Where a client dialled. */
 export interface Peer {

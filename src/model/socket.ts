@@ -106,6 +106,8 @@ export abstract class SocketRecord implements Timeline {
   abstract oneShotListeners(): { event: EventName; listener: Listener }[];
   /** The stack of the call to `method` that is under way. */
   abstract stackOf(method: SocketMethod, depth?: number): Stack;
+  /** Who added a listener, by the stack of its adding: the caller itself, or Node on a caller's behalf. */
+  abstract adderOf(stack: Stack): 'caller' | 'node' | 'destroySoon';
 
   /** Who called `method`: the one frame that each violation pays for. */
   callerOf(method: SocketMethod): CodeFrame | undefined {

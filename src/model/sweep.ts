@@ -31,11 +31,8 @@ export class Sweep {
     this.timer = setInterval(() => this.part.attempt(() => this.tick()), this.intervalMs).unref();
   }
 
-  /**
-   * A whole sweep right now. With `patienceMs` it is a last one, which waits no longer than that for anything.
-   * Returns the sweep's clock.
-   */
-  runNow(patienceMs?: number): number {
+  /** A whole sweep right now. With `patienceMs` it is a last one, which waits no longer than that for anything. */
+  runNow(patienceMs?: number): void {
     const { ms, longMs } = patience;
     if (patienceMs !== undefined) patience.ms = patience.longMs = patienceMs;
     this.part.attempt(() => {
@@ -43,7 +40,6 @@ export class Sweep {
       atOnce(this.visit(patienceMs !== undefined));
     });
     Object.assign(patience, { ms, longMs });
-    return patience.awakeMs;
   }
 
   stop(): void {
@@ -81,7 +77,8 @@ export class Sweep {
       yield;
     }
     for (const pool of watchedPools) {
-      if (!events.sweepPool(pool) && pool.queues().length === 0) unwatchPool(pool);
+      const queues = pool.queues();
+      if (!events.sweepPool(pool, queues) && queues.length === 0) unwatchPool(pool);
       yield;
     }
     for (const check of takeDeferred(last)) {

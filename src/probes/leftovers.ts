@@ -108,7 +108,7 @@ function setByPreviousOwner(record: NetSocket, method: SocketMethod, trigger: nu
 }
 
 function goesThroughRequest(call: CodeFrame | undefined): boolean {
-  return isOutsideNode(call) && /\.socket\??\.\w+\(/.test(sourceAt({ ...call, column: 1 }) ?? '');
+  return isOutsideNode(call) && /\.socket\??\.\w+\(/.test(sourceAt(call)?.line ?? '');
 }
 
 function fromTimer(record: NetSocket, method: SocketMethod): Leftover | undefined {

@@ -152,6 +152,11 @@ export class NetSocket extends SocketRecord {
   stackOf(method: SocketMethod, depth?: number): Stack {
     return capture(depth, this.socket[method]);
   }
+
+  adderOf(stack: Stack): ReturnType<SocketRecord['adderOf']> {
+    if (stack.some((frame) => frame.author === 'node' && frame.function?.endsWith('destroySoon'))) return 'destroySoon';
+    return stack.find(({ file }) => file !== 'node:events')?.author === 'node' ? 'node' : 'caller';
+  }
 }
 
 /** Calls come in bursts on one socket. Only an open one is remembered, since its handle keeps it alive anyway. */

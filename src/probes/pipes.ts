@@ -10,11 +10,11 @@ import { answerOf, answerTo } from './http-server';
 import type { RawClientRequest, RawMessage, RawResponse } from './internals';
 import { recordOf, type NetSocket } from './net-socket';
 import type { Probe } from './probe';
+import { MAX_CHAIN } from './reading';
 
 type State = ReturnType<PipeLink['state']>;
 type AnyStream = Readable & Writable;
 
-const MAX_CHAIN = 8;
 const MAX_LINKS = 256;
 
 /** What feeds a transform and what it feeds, so that a partner can be followed through it. Null if several do. */

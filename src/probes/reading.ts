@@ -1,7 +1,8 @@
 import type { Reading } from '../model/exchange';
 import type { RawReadable } from './internals';
 
-const MAX_CHAIN = 8;
+/** How many transforms a pipe is followed through. */
+export const MAX_CHAIN = 8;
 
 /** Whether anybody takes what a body stream holds. A pipe into a transform that nobody reads is no reader. */
 export function readingOf(stream: RawReadable, depth: number = 0): Reading {

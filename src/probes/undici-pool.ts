@@ -10,7 +10,6 @@ import { context } from './context';
 import { readSymbol } from './internals';
 import { recordOf } from './net-socket';
 import type { Probe } from './probe';
-import { tag, tagOf } from './tags';
 
 class DispatcherPool extends PoolRecord {
   readonly kind = 'dispatcher';
@@ -32,10 +31,15 @@ class DispatcherPool extends PoolRecord {
 
   queues(): Queue[] {
     const { dispatcher } = this;
-    const clients = this.clients() ?? [dispatcher];
+    const clients = clientsOf(dispatcher) ?? [dispatcher];
     // A Pool counts what waits in its clients. An Agent has no queue.
     const waiting = readSymbol<number>(dispatcher, 'pending') ?? 0;
-    if (waiting === 0 || this.parent?.clients() || (dispatcher as { destroyed?: boolean }).destroyed) return [];
+    if (
+      waiting === 0 ||
+      (this.parent && clientsOf(this.parent.dispatcher)) ||
+      (dispatcher as { destroyed?: boolean }).destroyed
+    )
+      return [];
     const sockets = clients.flatMap((client) => {
       const socket = readSymbol<object | null>(client, 'socket');
       return (socket && recordOf(socket)) ?? [];
@@ -54,17 +58,12 @@ class DispatcherPool extends PoolRecord {
     };
     return [queue];
   }
-
-  private clients(): object[] | undefined {
-    const clients = readSymbol<unknown>(this.dispatcher, 'clients');
-    return Array.isArray(clients) ? (clients as object[]).flatMap(leavesOf) : undefined;
-  }
 }
 
-/** The clients of a BalancedPool are pools. */
-function leavesOf(dispatcher: object): object[] {
+/** Undefined for anything but a pool. The clients of a BalancedPool are pools themselves. */
+function clientsOf(dispatcher: object): object[] | undefined {
   const clients = readSymbol<unknown>(dispatcher, 'clients');
-  return Array.isArray(clients) ? (clients as object[]).flatMap(leavesOf) : [dispatcher];
+  return Array.isArray(clients) ? (clients as object[]).flatMap((client) => clientsOf(client) ?? [client]) : undefined;
 }
 
 /** It is connecting, or it runs a request that we do not follow, such as an upgrade or one on a mock. */
@@ -81,6 +80,8 @@ interface Dispatch {
 }
 
 let current: Dispatch | null = null;
+/** Dispatchers are few and come in many shapes, for which a tag would be slower. */
+let pools = new WeakMap<object, DispatcherPool>();
 let hooked = new WeakSet<object>();
 /** A request that waits in a Pool is dispatched again later, from another stack, with the same options. */
 const sampled = new WeakMap<object, Stack>();
@@ -97,6 +98,7 @@ export function currentDispatch(): { pool: PoolRecord; origin: Stack | null } | 
 }
 
 export function forgetDispatchers(): void {
+  pools = new WeakMap();
   hooked = new WeakSet();
   current = redirect = null;
 }
@@ -106,10 +108,8 @@ export function noticeDispatcher(probe: Probe, dispatcher: object, isNew: boolea
   if (!base) return;
   if (!hooked.has(base)) probe.around('Dispatcher.dispatch', base, onDispatch, afterDispatch);
   hooked.add(base);
-  tag(
-    dispatcher,
-    new DispatcherPool(dispatcher, isNew && !current ? budget.pool.sample() : null, current?.pool ?? null),
-  );
+  const origin = isNew && !current ? budget.pool.sample() : null;
+  pools.set(dispatcher, new DispatcherPool(dispatcher, origin, current?.pool ?? null));
 }
 
 /** Each copy of undici has its own DispatcherBase, and none exports it. */
@@ -121,8 +121,8 @@ function dispatcherBaseOf(dispatcher: object): object | null {
 
 function onDispatch(dispatcher: object, options: { path?: unknown } | null): Dispatch | undefined {
   if (typeof options !== 'object' || options === null) return undefined;
-  const known = tagOf(dispatcher);
-  const pool = known instanceof DispatcherPool ? known : tag(dispatcher, new DispatcherPool(dispatcher, null, null));
+  let pool = pools.get(dispatcher);
+  if (!pool) pools.set(dispatcher, (pool = new DispatcherPool(dispatcher, null, null)));
   if (!pool.used && current && current.pool.root !== pool) pool.parent ??= current.pool;
   pool.used = true;
 

@@ -86,9 +86,8 @@ export const listenerLeak: Rule = {
       );
       if (!joins || !(entry.stack ??= insist()) || !firstOutsideNode(entry.stack)) return;
       if (socket.inConnect) {
-        const byNode = entry.stack.find(({ file }) => file !== 'node:events')?.author === 'node';
         // Node has added the caller's callback, which any wrapper of connect() has only passed on.
-        if (byNode) entry.stack = socket.stackOf('connect');
+        if (socket.adderOf(entry.stack) === 'node') entry.stack = socket.stackOf('connect');
         // A wrapper of connect() cannot help a redial that comes too early, which has a finding of its own.
         else if (socket.reported?.some((id) => EARLY_REDIALS.includes(id))) return;
       }
@@ -174,7 +173,7 @@ function roundsOfGrowth(socket: SocketRecord, like: ListenerEntry, kind: 'round'
 }
 
 function hintFor(socket: SocketRecord, { event, once, stack }: ListenerEntry): string | undefined {
-  if (stack?.some((frame) => frame.author === 'node' && frame.function?.endsWith('destroySoon'))) {
+  if (stack && socket.adderOf(stack) === 'destroySoon') {
     return 'Call destroySoon() only once: check socket.writableEnded first. To give up on a peer, call destroy().';
   }
   if (event === 'connect' || event === 'secureConnect' || event === 'lookup') {

@@ -26,6 +26,7 @@ export function twinOf(socket: SocketRecord, entry: ListenerEntry): Listener | u
   return socket.ledger?.entries.find((other) => {
     const there = other.event === 'data' && other.stack ? firstOutsideNode(other.stack) : undefined;
     if (there?.file !== here.file || there.line === here.line || !alike(other.listener, listener)) return false;
-    return sourceAt(here)?.includes('.bind(this)') && sourceAt(here) === sourceAt(there);
+    const call = sourceAt(here)?.call;
+    return call?.includes('.bind(this)') && call === sourceAt(there)?.call;
   })?.listener;
 }

@@ -59,10 +59,8 @@ export const poolStarvation: Rule = {
     }
 
     return {
-      sweepPool(pool) {
-        const queues = pool
-          .queues()
-          .filter((queue) => !queue.connecting && !queue.holders.some((one) => one.awaitsServer));
+      sweepPool(pool, allQueues) {
+        const queues = allQueues.filter((queue) => !queue.connecting && !queue.holders.some((one) => one.awaitsServer));
         if (queues.length === 0) {
           stuck.delete(pool);
           return false;

@@ -2,24 +2,35 @@ import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import type { CodeFrame } from './frame';
 
-const lines = new WeakMap<CodeFrame, string | null>();
+interface Source {
+  /** The frame's line from its start, and from the frame's column on. Both are cut short, for minified files. */
+  line: string;
+  call: string;
+}
+
+const MAX_LENGTH = 200;
+const sources = new WeakMap<CodeFrame, Source | null>();
 
 export function pathOf(file: string): string {
   return file.startsWith('file://') ? fileURLToPath(file) : file;
 }
 
-/** The text of a frame's line from its column on, or null if the file cannot be read. */
-export function sourceAt(frame: CodeFrame): string | null {
-  if (!lines.has(frame)) lines.set(frame, read(frame));
-  return lines.get(frame) ?? null;
+/** Null if the file cannot be read. */
+export function sourceAt(frame: CodeFrame): Source | null {
+  if (!sources.has(frame)) sources.set(frame, read(frame));
+  return sources.get(frame) ?? null;
 }
 
-function read({ file, line, column }: CodeFrame): string | null {
+function read({ file, line, column }: CodeFrame): Source | null {
   try {
     const text = readFileSync(pathOf(file), 'utf8').split('\n')[line - 1];
-    // A slice would keep the whole file in memory.
-    return text === undefined ? null : Buffer.from(text.slice(column - 1, column + 200).trim()).toString();
+    return text === undefined ? null : { line: copyFrom(text, 0), call: copyFrom(text, column - 1) };
   } catch {
     return null;
   }
+}
+
+/** A slice would keep the whole file in memory. */
+function copyFrom(text: string, start: number): string {
+  return Buffer.from(text.slice(start, start + MAX_LENGTH).trim()).toString();
 }

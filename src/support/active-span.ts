@@ -4,14 +4,18 @@ import type { SpanRef } from '../contract/telemetry';
 const API = Symbol.for('opentelemetry.js.api.1');
 const SPAN = Symbol.for('OpenTelemetry Context Key SPAN');
 
-interface ApiGlobals {
+interface WithContext {
   context?: { active(): { getValue(key: symbol): { spanContext(): SpanRef } | undefined } };
+}
+
+/** What the program's own SDK has registered with the API. */
+export function apiGlobals<Globals>(): Globals | undefined {
+  return (globalThis as { [API]?: Globals })[API];
 }
 
 /** The span that the program's own SDK has active, if there is one. */
 export function activeSpan(): SpanRef | null {
-  const api = (globalThis as { [API]?: ApiGlobals })[API];
-  return api?.context?.active().getValue(SPAN)?.spanContext() ?? null;
+  return apiGlobals<WithContext>()?.context?.active().getValue(SPAN)?.spanContext() ?? null;
 }
 
 /** The instrumentation for undici never makes a request's span active. It shows only in the header that it injects. */

@@ -1,4 +1,4 @@
-export const MAX_PEER_TEXT = 80;
+const MAX_PEER_TEXT = 80;
 
 // Controls, line separators and the marks that reorder text.
 // eslint-disable-next-line no-control-regex -- \p{Cc} would load Unicode tables at each start

@@ -20,6 +20,7 @@ export function overrideExitCode(code: number): ExitCode {
 
   let on = true;
   const { emit } = process;
+  const wasOwn = Object.hasOwn(process, 'emit');
   // A listener would not do: test runners set the code in 'exit' listeners of their own, which run after ours.
   const hook = function socketTracerHook(this: unknown, ...args: unknown[]): unknown {
     const result: unknown = Reflect.apply(emit, this, args);
@@ -32,7 +33,9 @@ export function overrideExitCode(code: number): ExitCode {
     noteFinding,
     stop() {
       on = false;
-      if (process.emit === hook) process.emit = emit;
+      if (process.emit !== hook) return;
+      if (wasOwn) process.emit = emit;
+      else Reflect.deleteProperty(process, 'emit');
     },
   };
 }

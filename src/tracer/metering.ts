@@ -60,8 +60,8 @@ export class Metering implements LifeObserver {
     counts.set(culprit, (counts.get(culprit) ?? 0) + count);
   }
 
-  publish({ finding, trace, server }: Reported): void {
-    this.tell((telemetry) => telemetry.finding(finding, trace, server));
+  publish({ finding, author, trace, server }: Reported): void {
+    this.tell((telemetry) => telemetry.finding(finding, author, trace, server));
   }
 
   errored(socket: SocketRecord, code: string): void {
@@ -80,11 +80,11 @@ export class Metering implements LifeObserver {
     this.part.attempt(() => message(this.telemetry));
   }
 
-  close(reason: 'exit' | 'stop'): void {
+  close(): void {
     if (this.wantsSpans) for (const socket of openSockets) this.sendSpan(socket, now());
     try {
       // Also if it has been switched off: a worker or a port of ours may be open.
-      this.telemetry.close(reason);
+      this.telemetry.close();
     } catch (error) {
       this.part.fail(error);
     }

@@ -97,7 +97,8 @@ export class ThreadTracer {
   async settle(): Promise<void> {
     for (let turn = 0; turn < SETTLING_TURNS; turn++) await new Promise((resolve) => setImmediate(resolve));
     const startedAt = now();
-    const awakeAtStart = this.sweep.runNow();
+    this.sweep.runNow();
+    const awakeAtStart = patience.awakeMs;
     while (patience.inDoubt && now() - startedAt < MOMENT_MS) {
       await new Promise((resolve) => setTimeout(resolve, MOMENT_STEP_MS));
       this.sweep.runNow();
@@ -135,7 +136,7 @@ export class ThreadTracer {
     // With nothing left to run, whatever waits would wait for ever. After process.exit() that is not known.
     this.sweep.runNow(reason === 'exit' && this.loopRanEmpty ? 0 : patience.ms);
     this.flush();
-    this.metering.close(reason);
+    this.metering.close();
   }
 
   private releaseProcess(): void {
@@ -147,7 +148,7 @@ export class ThreadTracer {
   private readonly onBeforeExit = (): void => {
     this.loopRanEmpty = true;
     this.part.attempt(() => this.flush());
-    this.metering.tell((telemetry) => telemetry.drain());
+    this.metering.tell((telemetry) => telemetry.tick());
   };
 
   private readonly onExit = (): void => {

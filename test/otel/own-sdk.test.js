@@ -21,6 +21,18 @@ describe('however the process ends, every occurrence is exported once', () => {
   });
 });
 
+test("a call that Node made has the same culprit in the span and the metric: '(node)'", async () => {
+  const receiver = await startReceiver();
+  const byNode = program(() => {
+    const socket = new (require('node:net').Socket)().on('error', () => {});
+    setImmediate(socket.write.bind(socket, 'x'));
+  });
+  await runTraced(byNode, { env: { ...receiver.env, ...QUIET } });
+
+  expect(receiver.spans).toMatchObject([{ attributes: { 'socket_tracer.culprit': '(node)' } }]);
+  expect(receiver.total(FINDINGS, { 'socket_tracer.culprit': '(node)' })).toBe(1);
+});
+
 test('a span tells the finding, and the request carries the standard settings', async () => {
   const receiver = await startReceiver();
   const { findings } = await runTraced(oneFinding(), {

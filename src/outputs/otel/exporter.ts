@@ -5,6 +5,7 @@ import type { ClosedSocket, Counters, Gauges, Server, TraceRefs } from '../../co
 export interface FindingSpan {
   kind: 'finding';
   finding: Finding;
+  author: string;
   trace: TraceRefs;
   server: Server | null;
 }

@@ -38,9 +38,9 @@ class SdkChooser implements Telemetry {
     this.plan = planExport(source.env);
   }
 
-  finding(finding: Finding, trace: TraceRefs, server: Server | null): void {
+  finding(finding: Finding, author: string, trace: TraceRefs, server: Server | null): void {
     this.choose();
-    this.send({ kind: 'finding', finding: { ...finding }, trace, server });
+    this.send({ kind: 'finding', finding: { ...finding }, author, trace, server });
   }
 
   socketClosed(closed: ClosedSocket): void {
@@ -61,10 +61,6 @@ class SdkChooser implements Telemetry {
 
   settingsChanged(): void {
     this.choose();
-  }
-
-  drain(): void {
-    this.tick();
   }
 
   close(): void {

@@ -1,5 +1,6 @@
 // Finds the program's own SDK without loading the API, which takes tens of milliseconds.
 import type { ContextManager, MeterProvider, TracerProvider } from '@opentelemetry/api';
+import { apiGlobals } from '../../support/active-span';
 
 export interface Providers {
   trace?: TracerProvider;
@@ -8,7 +9,6 @@ export interface Providers {
 
 type Registry = Providers & { context?: ContextManager };
 
-const REGISTERED = Symbol.for('opentelemetry.js.api.1');
 const OFFERED = Symbol.for('socket-tracer.providers');
 const SDK_FILE = /@opentelemetry[\\/](sdk-|exporter-)/;
 
@@ -16,7 +16,7 @@ const SDK_FILE = /@opentelemetry[\\/](sdk-|exporter-)/;
 const shared = require('node:diagnostics_channel') as { [OFFERED]?: Providers };
 
 export function registry(): Registry | undefined {
-  return (globalThis as { [REGISTERED]?: Registry })[REGISTERED];
+  return apiGlobals<Registry>();
 }
 
 export function hostProvider<Kind extends keyof Providers>(kind: Kind): Providers[Kind] {

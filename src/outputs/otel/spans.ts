@@ -12,12 +12,12 @@ export function writeSpan(tracer: Tracer, root: Context, data: SpanData): boolea
   return isSampled(span.spanContext());
 }
 
-function writeFinding(tracer: Tracer, root: Context, { finding, trace: refs, server }: FindingSpan): Span {
+function writeFinding(tracer: Tracer, root: Context, { finding, author, trace: refs, server }: FindingSpan): Span {
   // Under an unsampled parent most samplers would drop the finding unseen.
   const parent = refs.parent && isSampled(refs.parent) ? refs.parent : null;
   const links = [...link(parent ? null : refs.parent, 'request'), ...link(refs.previousOwner, 'previous-owner')];
   const attributes = {
-    ...findingAttributes(finding),
+    ...findingAttributes(finding, author),
     ...codeAttributes(finding),
     ...socketAttributes(finding.socket, server),
   };
@@ -56,7 +56,7 @@ function link(context: SpanRef | null, role: string): Link[] {
   return context ? [{ context, attributes: { 'socket_tracer.link': role } }] : [];
 }
 
-function findingAttributes(finding: Finding): Attributes {
+function findingAttributes(finding: Finding, author: string): Attributes {
   return present({
     'error.type': finding.rule,
     'socket_tracer.rule': finding.rule,
@@ -64,16 +64,11 @@ function findingAttributes(finding: Finding): Attributes {
     'socket_tracer.fingerprint': finding.fingerprint,
     'socket_tracer.count': finding.count,
     'socket_tracer.hint': finding.hint,
-    'socket_tracer.culprit': culpritName(finding.culprit),
+    'socket_tracer.culprit': author,
     'socket_tracer.culprit_version': finding.culprit?.package?.version,
     'socket_tracer.node_bug': finding.nodeBug?.issue,
     'socket_tracer.details': JSON.stringify(finding.details),
   });
-}
-
-function culpritName(culprit: Frame | null): string {
-  if (!culprit) return '(unknown)';
-  return culprit.package?.name ?? (culprit.file.startsWith('node:') ? '(node)' : '(app)');
 }
 
 function codeAttributes({ culprit, stacks }: Finding): Attributes {

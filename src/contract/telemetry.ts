@@ -56,6 +56,8 @@ export interface TelemetrySource {
   gauges(): Promise<Gauges>;
   /** The same in one go, for the exit. */
   gaugesNow(): Gauges;
+  /** Keeps the thread running until the result is called. */
+  holdEventLoop(): () => void;
   /** Prints one line on standard error, once for each distinct text. */
   warn(line: string): void;
   /** Counts and reports a failure of the tracer itself. */

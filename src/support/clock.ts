@@ -1,4 +1,5 @@
 // Taken at load, so that fake timers which a test installs later neither stop nor drive the tracer.
+// A bundle that loads later must not import this file: its copy would have other timers, and another zero.
 const timers = require('node:timers') as typeof import('node:timers');
 
 export const { setInterval, clearInterval, setTimeout, clearTimeout, setImmediate } = timers;
@@ -17,6 +18,11 @@ export function preciseNow(): number {
 /** The same in whole milliseconds, which a record can hold without a box around the number. */
 export function now(): number {
   return Math.floor(preciseNow());
+}
+
+export function holdEventLoop(): () => void {
+  const timer = setInterval(() => undefined, 1000);
+  return () => clearInterval(timer);
 }
 
 /** Makes a number that has grown by the time `schedule` has run its callback. It costs nothing until it is read. */

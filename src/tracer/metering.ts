@@ -11,7 +11,7 @@ import type { SocketRecord } from '../model/socket';
 import { createTelemetry } from '../outputs/otel';
 import type { Rule } from '../rules/rule';
 import { plainSpan } from '../support/active-span';
-import { now } from '../support/clock';
+import { holdEventLoop, now } from '../support/clock';
 import { drop, health, Part } from '../support/health';
 import { upsert } from '../support/maps';
 import { gauges } from './census';
@@ -36,6 +36,7 @@ export class Metering implements LifeObserver {
       counters: () => this.counters(),
       gauges: () => new Promise((resolve, reject) => inSlices(gauges(), resolve, reject)),
       gaugesNow: () => atOnce(gauges()),
+      holdEventLoop,
       warn: (line) => health.warn(line),
       fail: (error) => this.part.fail(error),
       drop,

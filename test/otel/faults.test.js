@@ -25,9 +25,15 @@ test.concurrent.each([
   expectOneLine(await runTraced(ordinary(), { env: { ...receiver.env, ...QUIET } }), line);
 });
 
-test('a mute collector gives one line, and holds the exit for less than 2 s', async () => {
+test('a mute collector gives one line, and holds the exit for less than 2 s however late the export begins', async () => {
   const receiver = await startReceiver({ status: 'mute' });
-  const running = startTraced(ordinary(), { env: { ...receiver.env, ...QUIET } });
+  const loadsExporterLate = program(({ misuse }) => {
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2000);
+    misuse();
+    console.log('done');
+    process.exitCode = 7;
+  });
+  const running = startTraced(loadsExporterLate, { env: { ...receiver.env, ...QUIET } });
   await receiver.until(() => receiver.requests.length > 0);
   const askedAt = performance.now();
 

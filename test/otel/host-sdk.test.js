@@ -5,6 +5,24 @@ const { FINDINGS, QUIET, findingSpans, program } = require('./programs');
 const named = (receiver, name) => receiver.spans.find((span) => span.name === name);
 const servicesOf = (items) => [...new Set(items.map(({ resource }) => resource['service.name']))];
 
+test('timers that the program replaces before its SDK starts get no call from us', async () => {
+  const receiver = await startReceiver();
+  const fakesTimers = program(async ({ misuse, startSdk }) => {
+    const timers = require('node:timers');
+    const { setInterval } = timers;
+    let calls = 0;
+    timers.setInterval = (...args) => (calls++, setInterval(...args));
+    const sdk = startSdk();
+    misuse();
+    await sdk.shutdown();
+    console.log(calls);
+  });
+  const result = await runTraced(fakesTimers, { env: { ...receiver.env, ...QUIET } });
+
+  expect(result).toMatchObject({ code: 0, stdout: '0\n', stderr: '' });
+  expect(receiver.total(FINDINGS)).toBe(1);
+});
+
 describe('a finding joins the trace of the active span, through the program’s SDK alone', () => {
   const work = () =>
     program(async ({ misuse, startSdk }) => {

@@ -31,6 +31,6 @@ export interface Exporter {
   tick(): void;
   /** Starts the last export. Gives the counts that it pushes, which a successor must not repeat. */
   retire(): Counters | null;
-  /** Blocks until the last export is out, or until the deadline on the clock of `now()`. */
-  wait?(deadline: number): void;
+  /** Blocks until the last export is out, or until no time is left. */
+  wait?(msLeft: () => number): void;
 }

@@ -1,7 +1,6 @@
 // Exports through the program's own SDK. Its providers are used directly: our copy of the API would refuse older ones.
 import { type MeterProvider, ROOT_CONTEXT, trace } from '@opentelemetry/api';
 import type { Counters, Server, TelemetrySource } from '../../contract/telemetry';
-import { clearInterval, setInterval } from '../../support/clock';
 import type { Exporter, Sample, SpanData } from './exporter';
 import { addInstruments, type Instruments } from './instruments';
 import { hostProvider, registry } from './providers';
@@ -59,8 +58,8 @@ export class HostExporter implements Exporter {
   private async collect(): Promise<Sample | null> {
     if (!this.lastCounters) {
       // The program may be awaiting this collection, and the walk over the sockets does not keep the event loop alive.
-      const keepAlive = setInterval(() => undefined, 1000);
-      return takeSample(this.source).finally(() => clearInterval(keepAlive));
+      const release = this.source.holdEventLoop();
+      return takeSample(this.source).finally(release);
     }
     // The program shuts its SDK down after it has stopped us, so the callback stayed for this last collection.
     this.instruments?.remove();

@@ -69,7 +69,7 @@ class SdkChooser implements Telemetry {
     this.closed = true;
     clearInterval(this.lookout);
     this.retire();
-    this.retired?.wait?.(deadline);
+    this.retired?.wait?.(() => deadline - now());
     this.retired = null;
   }
 

@@ -5,7 +5,6 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { MessageChannel, type MessagePort, receiveMessageOnPort, threadId, Worker } from 'node:worker_threads';
 import type { Counters, Server, TelemetrySource } from '../../contract/telemetry';
-import { now } from '../../support/clock';
 import { messageOf } from '../../support/text';
 import type { Exporter, SpanData } from './exporter';
 import { type Plan, pushes, readCount } from './plan';
@@ -119,19 +118,19 @@ class OwnExporter implements Exporter {
     return this.plan.metrics.includes('otlp') ? counters : null;
   }
 
-  wait(deadline: number): void {
+  wait(msLeft: () => number): void {
     unsubscribe(LISTEN_CHANNEL, this.yieldPort);
-    const trouble = pushes(this.plan) && !this.isFinished() ? this.awaitLastExport(deadline) : null;
+    const trouble = pushes(this.plan) && !this.isFinished() ? this.awaitLastExport(msLeft) : null;
     this.receivePending();
     if (trouble) this.exportFailed(trouble);
   }
 
   // On a starved machine, loading the SDK can use up the collector's time. That alone must not lose the findings.
-  private awaitLastExport(deadline: number): string | null {
+  private awaitLastExport(msLeft: () => number): string | null {
     if (Atomics.wait(this.shared, Slot.started, 0, START_MS) === 'timed-out') {
       return `nothing is exported: the OpenTelemetry worker did not start within ${START_MS / 1000} s of the exit`;
     }
-    const outcome = Atomics.wait(this.shared, Slot.finished, 0, Math.max(MIN_LAST_EXPORT_MS, deadline - now()));
+    const outcome = Atomics.wait(this.shared, Slot.finished, 0, Math.max(MIN_LAST_EXPORT_MS, msLeft()));
     return outcome === 'timed-out'
       ? 'the last OpenTelemetry export was not accepted within 2 s: check the collector'
       : null;

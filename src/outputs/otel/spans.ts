@@ -2,7 +2,6 @@
 import { type Context, type Link, type Span, SpanStatusCode, trace, TraceFlags, type Tracer } from '@opentelemetry/api';
 import type { Finding, Frame, SocketInfo, TimelineEntry } from '../../contract/finding';
 import type { Server, SpanRef } from '../../contract/telemetry';
-import { RealDate } from '../../support/clock';
 import { type Attributes, serverAttributes } from './attributes';
 import type { FindingSpan, SocketSpan, SpanData } from './exporter';
 
@@ -22,7 +21,7 @@ function writeFinding(tracer: Tracer, root: Context, { finding, author, trace: r
     ...socketAttributes(finding.socket, server),
   };
   // The span is an instant: one as long as its timeline would dwarf the request in a trace view.
-  const time = RealDate.parse(finding.time);
+  const time = Date.parse(finding.time);
   const context = parent ? trace.setSpanContext(root, parent) : root;
   const span = tracer.startSpan(`socket-tracer ${finding.rule}`, { startTime: time, attributes, links }, context);
   span.setStatus({ code: SpanStatusCode.ERROR, message: finding.message });

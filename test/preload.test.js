@@ -139,10 +139,10 @@ test.concurrent('modules behind a symbolic link, as pnpm installs them, resolve 
   expect(stdout).toBe(`${path.join(folder, 'store/linked/index.js')}\n`);
 });
 
-test.concurrent('each kind of hook is compiled on its own, which V8 needs to inline it', async () => {
+test.concurrent('the built hooks run as copies, which V8 needs to inline them', async () => {
   const file = writeProgram(() => {
     const socket = new (require('node:net').Socket)().on('newListener', () => console.log(new Error().stack));
     socket.on('any', () => {});
   });
-  expect((await runTraced(file)).stdout).toMatch(/socket-tracer:Socket\.emit[^]*socket-tracer:Socket\.on/);
+  expect((await runTraced(file)).stdout).toMatch(/emit\] \(socket-tracer:hook[^]*on\] \(socket-tracer:hook/);
 });

@@ -20,7 +20,7 @@ export class Probe extends Part {
   }
 
   subscribe<Name extends keyof Channels>(name: Name, observe: (message: Channels[Name]) => void): void {
-    const listener = copyOf(subscriber, name)(this, entry, observe);
+    const listener = copyOf(subscriber)(this, entry, observe);
     const subscribed = channel(name);
     subscribed.subscribe(listener);
     // Unsubscribing in the middle of a publish would make Node 20 skip somebody else's subscriber.
@@ -29,7 +29,7 @@ export class Probe extends Part {
 
   /** Calls `observe` with the receiver and the first two arguments, and then the method. */
   before<Self, A, B>(name: HookName, target: object, observe: (self: Self, a: A, b: B) => void): void {
-    this.install(name, target, (base, key) => copyOf(before, name)(this, entry, base, key, observe));
+    this.install(name, target, (base, key) => copyOf(before)(this, entry, base, key, observe));
   }
 
   /** The same, and if `enter` returns something, hands it to `leave` when the method has returned or thrown. */
@@ -39,7 +39,7 @@ export class Probe extends Part {
     enter: (self: Self, a: A, b: B) => State | undefined,
     leave: (state: State, result: unknown) => void,
   ): void {
-    this.install(name, target, (base, key) => copyOf(around, name)(this, entry, base, key, enter, leave, THREW));
+    this.install(name, target, (base, key) => copyOf(around)(this, entry, base, key, enter, leave, THREW));
   }
 
   stop(): void {

@@ -1,14 +1,18 @@
 // The functions that stand between the program and a method or a channel. They use nothing but their parameters, so
-// that `copyOf` can compile each anew.
+// that `copyOf` can compile each on its own.
 /* eslint-disable prefer-rest-params -- V8 passes `arguments` on without an array, which it does not always for a rest */
-import { runInThisContext } from 'node:vm';
+import { Script } from 'node:vm';
 import type { entry } from '../stacks/capture';
 import type { Part } from '../support/health';
+import { upsert } from '../support/maps';
 
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
 export type Methods = Record<string, Method>;
 type Observer = (self: never, a: never, b: never) => unknown;
 type Entry = typeof entry;
+type Maker = (...args: never[]) => unknown;
+
+const scripts = new Map<Maker, Script | null>();
 
 export function subscriber(part: Part, entry: Entry, observe: (message: never) => void): (message: unknown) => void {
   return function hook(message) {
@@ -67,11 +71,16 @@ export function around(
 /**
  * V8 keeps one record of the types and targets that it has seen for all closures of a function. Shared by every hook,
  * that record says "anything", and each call goes the slow way. A copy has a record of its own, so V8 inlines both the
- * observer and the method.
+ * observer and the method. Each run of one script makes such a copy, and so the start compiles it only once.
  */
-export function copyOf<Wrapper extends (...args: never[]) => unknown>(wrapper: Wrapper, name: string): Wrapper {
+export function copyOf<Wrapper extends Maker>(wrapper: Wrapper): Wrapper {
+  const script = upsert(scripts, wrapper, () => compile(wrapper));
+  return script ? (script.runInThisContext() as Wrapper) : wrapper;
+}
+
+function compile(wrapper: Maker): Script | null {
   const source = wrapper.toString();
   // A bundler or a coverage tool may have put in calls to its helpers, which a copy could not reach.
   const isAsBuilt = /^function\s+[\w$]+\([\w$,\s]+\)\s*\{\s*return\s+function\s+[\w$]+\(\s*[\w$.]/.test(source);
-  return isAsBuilt ? (runInThisContext(`'use strict'; (${source})`, `socket-tracer:${name}`) as Wrapper) : wrapper;
+  return isAsBuilt ? new Script(`'use strict'; (${source})`, { filename: 'socket-tracer:hook' }) : null;
 }

@@ -12,8 +12,9 @@ const { values } = parseArgs({
 });
 const pairs = Number(values.pairs);
 const STARTS = 60;
-// fetch runs far more code, and V8 is still compiling it after the time that the others need.
-const turnsFor = (workload) => ({ pairs, warmUpMs: workload === 'fetch' ? 6000 : 2500 });
+// fetch runs far more code: V8 needs longer to compile it, and does so differently in each process.
+const turnsFor = (workload) =>
+  workload === 'fetch' ? { pairs: 2 * pairs + 1, warmUpMs: 6000 } : { pairs, warmUpMs: 2500 };
 
 const times = (ratio) => `${ratio.toFixed(3)}×`;
 const spread = ({ ratio, low, high, micros }) =>

@@ -45,4 +45,18 @@ export default defineConfig(
     },
   },
   layering,
+  {
+    // These are built into bundles of their own.
+    files: ['src/outputs/otel/*.ts'],
+    ignores: ['src/outputs/otel/index.ts'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: "ImportDeclaration[source.value='../../support/clock']",
+          message: 'This would be a second clock. Get the time and timers from the TelemetrySource or the caller.',
+        },
+      ],
+    },
+  },
 );

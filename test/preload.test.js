@@ -1,5 +1,6 @@
 const fs = require('node:fs');
 const path = require('node:path');
+const { copyOf } = require('../src/probes/wrappers.ts');
 const { FAULT, totalCount, writeTree } = require('./support/programs');
 const { PRELOAD, ROOT, runNode, runTraced, scratch, writeProgram } = require('./support/run');
 
@@ -145,4 +146,13 @@ test.concurrent('the built hooks run as copies, which V8 needs to inline them', 
     socket.on('any', () => {});
   });
   expect((await runTraced(file)).stdout).toMatch(/emit\] \(socket-tracer:hook[^]*on\] \(socket-tracer:hook/);
+});
+
+test('no two hooks share a copy', () => {
+  function wrapper(observe) {
+    return function hook(message) {
+      observe(message);
+    };
+  }
+  expect(new Set([wrapper, copyOf(wrapper), copyOf(wrapper)]).size).toBe(3);
 });

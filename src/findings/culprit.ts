@@ -1,23 +1,29 @@
 // Checks a rule's choice of the program's nearest frame against the source maps, and looks behind an async gap.
-import type { Culprit, LabelledStack } from '../rules/rule';
+import type { Choice, Culprit } from '../rules/rule';
 import { callersBeforeGap } from '../stacks/async-window';
-import { isOutsideNode, wasTakenForOwn, type CodeFrame, type Stack } from '../stacks/frame';
+import { framesOf, isOutsideNode, type CodeFrame, type Stack } from '../stacks/frame';
 import { ownAfterMapping } from '../stacks/mapping';
 
 export interface Blame {
-  culprit: Culprit;
+  culprit: Exclude<Culprit, Choice>;
   /** If the caller is unknown because of an async gap: the frame of the package that acted for it. */
   through?: CodeFrame;
   /** The culprit was found by following the call across its async gaps. */
   followed?: boolean;
 }
 
-export function blameOf(culprit: Culprit, onServer: boolean, stacks: () => LabelledStack[]): Blame {
+export function blameOf(culprit: Culprit, onServer: boolean): Blame {
   if (culprit === null || typeof culprit === 'string') return { culprit };
-  if (!wasTakenForOwn(culprit) || ownAfterMapping([culprit])) return { culprit };
-  const stack = stacks().find(([, frames]) => frames?.includes(culprit))?.[1];
-  if (!stack) return { culprit };
-  const own = ownAfterMapping(stack) ?? callerBehind(stack);
+  if ('otherwise' in culprit) {
+    const own = ownAfterMapping(candidatesOf(culprit));
+    if (!own) return blameOf(culprit.otherwise, onServer);
+    return culprit.instead === undefined ? { culprit: own } : blameOf(culprit.instead, onServer);
+  }
+  if (!('stack' in culprit)) return { culprit };
+  const stack = framesOf(culprit);
+  const nearest = ownAfterMapping(stack);
+  if (nearest) return { culprit: nearest };
+  const own = callerBehind(stack);
   const followed = callersBeforeGap(stack) !== undefined;
   if (own) return { culprit: own, followed };
   const first = stack.find(isOutsideNode) ?? culprit;
@@ -34,4 +40,8 @@ export function callerBehind(stack: Stack): CodeFrame | undefined {
 
 function beginsInTimer(stack: Stack): boolean {
   return stack[stack.findLastIndex(isOutsideNode) + 1]?.function === 'listOnTimeout';
+}
+
+function candidatesOf({ own }: Choice): Stack {
+  return own?.flatMap((frame) => (frame ? framesOf(frame) : [])) ?? [];
 }

@@ -63,11 +63,13 @@ export function complete(
   culprit: CodeFrame | null,
   added: Finding['details'],
 ): Reported {
-  const resolved = stacks.flatMap(([label, stack]) => {
-    if (!stack) return [];
-    const caller = callerBehind(stack);
-    return [{ label, frames: resolveStack(caller ? [...stack, caller] : stack) }];
+  const whole = stacks.flatMap(([label, stack]) => {
+    const caller = stack && callerBehind(stack);
+    return stack ? { label, stack: caller ? [...stack, caller] : stack } : [];
   });
+  const blamed = whole.findIndex(({ stack }) => stack.some((frame) => frame === culprit));
+  if (blamed > 0) whole.unshift(...whole.splice(blamed, 1));
+  const resolved = whole.map(({ label, stack }) => ({ label, frames: resolveStack(stack) }));
   const sourceMap = culprit && remarkOnMaps(culprit);
   const details = { ...reported.finding.details, ...added, ...(sourceMap && { sourceMap }) };
   return { ...reported, finding: { ...reported.finding, stacks: resolved, details } };

@@ -1,7 +1,7 @@
 // What follows from a rule and a culprit alone: the fingerprint, and whether the user wants to hear of it.
 import type { Frame } from '../contract/finding';
 import type { Suppression } from '../contract/settings';
-import type { Culprit } from '../rules/rule';
+import type { CodeFrame } from '../stacks/frame';
 import { isAt } from '../support/path-patterns';
 import { portablePath, resolveFrame } from './frames';
 
@@ -12,7 +12,7 @@ export interface Identity {
   author: string;
 }
 
-export function identify(rule: string, blamed: Culprit): Identity {
+export function identify(rule: string, blamed: CodeFrame | null | 'unknown'): Identity {
   const culprit = blamed === null || typeof blamed === 'string' ? null : resolveFrame(blamed);
   const author = culprit ? (culprit.package?.name ?? '(app)') : blamed === null ? '(node)' : '(unknown)';
   const parts = culprit ? [rule, author, portablePath(culprit), culprit.line] : [rule, author];

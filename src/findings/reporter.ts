@@ -2,8 +2,9 @@
 import type { Finding } from '../contract/finding';
 import type { Suppression } from '../contract/settings';
 import { defer } from '../model/patience';
-import type { Culprit, Description, LabelledStack, Rule, Violation } from '../rules/rule';
+import type { Culprit, Rule, Violation } from '../rules/rule';
 import type { CodeFrame } from '../stacks/frame';
+import { ownAfterMapping } from '../stacks/mapping';
 import { drop, health } from '../support/health';
 import { blameOf } from './culprit';
 import { complete, draft, type Draft, type Reported } from './draft';
@@ -27,7 +28,6 @@ interface Occurrence {
   culprit: Culprit;
   onServer: boolean;
   place: Place;
-  stacks(): LabelledStack[];
   draft(): Draft;
 }
 
@@ -49,20 +49,18 @@ export class Reporter {
   }
 
   report(rule: Rule, violation: Violation): void {
-    const { socket, culprit } = violation;
+    const { socket, culprit, onlyIfOwn } = violation;
+    if (onlyIfOwn && !ownAfterMapping([onlyIfOwn])) return;
     if (socket) {
       if (socket.isStdio || socket.reported?.some((id) => rule.hiddenBy?.includes(id))) return;
       if (!socket.reported?.includes(rule.id)) (socket.reported ??= []).push(rule.id);
     }
-    let description: Description | undefined;
-    const describe = (): Description => (description ??= violation.describe());
     const occurrence: Occurrence = {
       rule,
       culprit,
       onServer: socket?.side === 'server',
       place: this.places.of(rule, violation),
-      stacks: () => describe().stacks,
-      draft: () => draft(rule, violation, describe()),
+      draft: () => draft(rule, violation, violation.describe()),
     };
     if (violation.withhold) violation.withhold(this.later(occurrence));
     else this.judge(occurrence, 1);
@@ -79,13 +77,13 @@ export class Reporter {
   /** Not inline in `report`, where the closure would keep the violation and its socket. */
   private later(occurrence: Occurrence): (count: number) => void {
     const drafted = occurrence.draft();
-    const kept = { ...occurrence, stacks: () => drafted.stacks, draft: () => drafted };
+    const kept = { ...occurrence, draft: () => drafted };
     return (count) => this.judge(kept, count);
   }
 
   private judge(occurrence: Occurrence, count: number): void {
     const { rule, place } = occurrence;
-    const { culprit, through, followed } = blameOf(occurrence.culprit, occurrence.onServer, occurrence.stacks);
+    const { culprit, through, followed } = blameOf(occurrence.culprit, occurrence.onServer);
     if (through) {
       // An entry that ignores a package covers what is sent through it.
       if (!this.identityOf(rule, through)) return;

@@ -1,6 +1,5 @@
 import type { Discard } from '../model/transport';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
-import { isOwnAfterMapping } from '../stacks/mapping';
 import { plural } from '../support/text';
 import { openedAt } from './shared/blame';
 import type { Rule } from './rule';
@@ -25,16 +24,16 @@ export const discardedWrite: Rule = {
       const { of, bytes, ended, stack } = discard;
       const caller = firstOutsideNode(stack);
       if (!caller || !wasMeantToArrive(discard)) return;
-      // A library's client that is closed while it connects drops its own greeting.
-      if (discard.connecting && !isOwnAfterMapping(caller)) return;
       const amount = `${socket.tls || of === 'http2-stream' ? 'up to ' : ''}${plural(bytes, 'byte')}`;
       // A package that ends and destroys has the fault. One that only destroys, as it was asked to, has not.
       const endOrigin = socket.ending?.origin;
       const ender = of === 'socket' && endOrigin ? firstOutsideNode(endOrigin) : undefined;
-      const byPackage = ender && !isOwnAfterMapping(ender);
+      const own = nearestOwn(stack) ?? null;
       report({
         socket,
-        culprit: (byPackage ? firstOutsideNode(stack) : nearestOwn(stack)) ?? null,
+        culprit: ender ? { own: [ender], instead: own, otherwise: caller } : own,
+        // A library's client that is closed while it connects drops its own greeting.
+        onlyIfOwn: discard.connecting ? caller : undefined,
         describe: () => ({
           message:
             `destroy() came right after ${of === 'response' ? "the response's " : ''}${ended ? 'end()' : 'write()'}, ` +

@@ -1,6 +1,5 @@
 import { budget } from '../stacks/budget';
 import { nearestOwn } from '../stacks/frame';
-import { ownAfterMapping } from '../stacks/mapping';
 import { openedAt } from './shared/blame';
 import type { Rule } from './rule';
 
@@ -16,11 +15,10 @@ export const doubleUpgrade: Rule = {
     answeredTwice(socket, first, second) {
       if (!first.stack) budget.upgrade.focus();
       // A package that answers by itself was put on the server by the program.
-      const attached = second.stack && !ownAfterMapping(second.stack) ? second.listener : null;
-      const blamed = attached ?? second.stack;
+      const attached = second.stack && (second.listener ?? second.stack);
       report({
         socket,
-        culprit: blamed ? (nearestOwn(blamed) ?? null) : 'unknown',
+        culprit: attached ? { own: second.stack, otherwise: nearestOwn(attached) ?? null } : 'unknown',
         describe: () => ({
           message:
             `An upgrade had been answered with ${first.status} when a second handler ` +
@@ -28,8 +26,8 @@ export const doubleUpgrade: Rule = {
             (first.status === 101 && second.status !== null ? ' The client reads that answer as data, and fails.' : ''),
           event: 'upgrade answered again',
           stacks: [
-            ['the second handler was attached at', attached],
             ['answered again at', second.stack],
+            ['the second handler was attached at', second.listener],
             ['first answered at', first.stack],
             openedAt(socket),
           ],

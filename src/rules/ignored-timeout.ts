@@ -5,7 +5,6 @@ import type { SocketRecord } from '../model/socket';
 import type { FiredTimeout, StalledWork, TimeoutHolder } from '../model/timeout';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
-import { isOwnAfterMapping } from '../stacks/mapping';
 import { duration } from '../support/text';
 import { blameOpening, blameRequest, openedAt, sentAt, suspect } from './shared/blame';
 import type { Culprit, Rule } from './rule';
@@ -110,6 +109,6 @@ export const ignoredTimeout: Rule = {
 
 function blame(socket: SocketRecord, { holder, origin, exchange }: FiredTimeout): Culprit {
   const setter = origin && (holder === 'socket' ? firstOutsideNode(origin) : nearestOwn(origin));
-  if (exchange instanceof ClientExchange && !(setter && isOwnAfterMapping(setter))) return blameRequest(exchange);
+  if (exchange instanceof ClientExchange) return { own: setter && [setter], otherwise: blameRequest(exchange) };
   return setter ?? blameOpening(socket);
 }

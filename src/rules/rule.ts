@@ -9,7 +9,16 @@ import type { CodeFrame, Stack } from '../stacks/frame';
  * Null if only Node's own code is on the stack. If the stack was not sampled, an `unsampled` finding waits for a later
  * occurrence to supply the culprit, and an `unknown` one does not.
  */
-export type Culprit = CodeFrame | null | 'unsampled' | 'unknown';
+export type Culprit = CodeFrame | Choice | null | 'unsampled' | 'unknown';
+
+/** In a bundle only the source map tells the program's frames from a package's, so findings/ makes this choice. */
+export interface Choice {
+  /** The first of these that is the program's own is the culprit. */
+  own: readonly (CodeFrame | undefined)[] | null | undefined;
+  /** The culprit in its place, if there is such a frame. */
+  instead?: Culprit;
+  otherwise: Culprit;
+}
 
 export type LabelledStack = [label: string, stack: Stack | null | undefined];
 
@@ -21,7 +30,7 @@ export interface Description {
   by?: Exchange;
   /** In place of the rule's own, when the figures allow a better one. */
   hint?: string;
-  /** The one with the culprit comes first. */
+  /** The report moves the one with the culprit to the front. */
   stacks: LabelledStack[];
   details?: Record<string, unknown>;
   nodeBug?: Finding['nodeBug'];
@@ -34,6 +43,8 @@ export interface Violation {
   /** For a pool that has no socket. */
   peer?: Peer | null;
   culprit: Culprit;
+  /** It is no fault if this frame proves to be a package's. */
+  onlyIfOwn?: CodeFrame;
   /**
    * For a verdict that is still open. The finding is drafted now, so that the rule need not keep the socket, and it is
    * made only if the rule comes to call `confirm`.

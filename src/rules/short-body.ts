@@ -3,7 +3,6 @@ import { defer } from '../model/patience';
 import type { SocketRecord } from '../model/socket';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
-import { isOwnAfterMapping } from '../stacks/mapping';
 import { drop } from '../support/health';
 import { redactMethod, redactPath } from '../support/redact';
 import { plural } from '../support/text';
@@ -77,11 +76,11 @@ export function bodyStacks({ side }: SocketRecord, { method, path, origin, pipe 
 /** A pipe ends the response from a stack that shows none of the program. */
 function blameResponse(socket: SocketRecord, { origin, pipe }: ShortBody): Culprit {
   const frames = [pipe, origin].flatMap((stack) => (stack && nearestOwn(stack)) ?? []);
-  return frames.find(isOwnAfterMapping) ?? frames[0] ?? blameOpening(socket);
+  return { own: frames, otherwise: frames[0] ?? blameOpening(socket) };
 }
 
 /** A proxy pipes a client's request on by itself, so no caller of the program's is to be looked for. */
 function blameSender({ origin, pipe }: ShortBody): Culprit {
-  const proxy = pipe && !origin?.some(isOwnAfterMapping) ? firstOutsideNode(pipe) : undefined;
-  return proxy ?? blameSampled(origin, budget.request, nearestOwn);
+  const proxy = pipe && firstOutsideNode(pipe);
+  return proxy ? { own: origin, otherwise: proxy } : blameSampled(origin, budget.request, nearestOwn);
 }

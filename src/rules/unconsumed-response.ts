@@ -3,13 +3,12 @@ import { howLong, patience, Stalls } from '../model/patience';
 import type { SocketRecord } from '../model/socket';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
-import { ownAfterMapping } from '../stacks/mapping';
 import { now } from '../support/clock';
 import { duration } from '../support/text';
 import { isHeldUpByPeer } from './shared/blocked-writers';
 import { blameRequest, blameSampled, sentAt, suspect } from './shared/blame';
 import { OpenVerdicts, type OpenVerdict } from './shared/open-verdicts';
-import { OWNERSHIP_FAULTS, type LabelledStack, type Rule, type Violation } from './rule';
+import { OWNERSHIP_FAULTS, type Rule, type Violation } from './rule';
 import { WaitingResponses } from './shared/waiting-responses';
 
 /** A response whose connection closes sooner has held nothing up. */
@@ -107,20 +106,21 @@ function lateReader({ untouched }: DeadEnd, confirm: (count: number) => void): O
 function unconsumed(socket: SocketRecord, exchange: ClientExchange, until: string): Violation {
   const { fork, pipedAt } = exchange.deadEnd() ?? {};
   // A proxy library sends and pipes by itself, so no caller of the program's is to be looked for.
-  const relay = pipedAt && !(exchange.origin && ownAfterMapping(exchange.origin)) && firstOutsideNode(pipedAt);
-  const piped: LabelledStack = ['piped at', pipedAt];
+  const relay = pipedAt && firstOutsideNode(pipedAt);
   const subject = `${exchange.status} response to ${exchange.label()}`;
   return {
     socket,
     exchange,
-    culprit: (fork && blameSampled(fork.origin, budget.pipe, nearestOwn)) || relay || blameRequest(exchange),
+    culprit:
+      (fork && blameSampled(fork.origin, budget.pipe, nearestOwn)) ||
+      (relay ? { own: exchange.origin, otherwise: relay } : blameRequest(exchange)),
     describe: () => ({
       message: fork
         ? `One copy of the ${subject} has been left unread ${until}. It holds up the other copy and the socket.`
         : `The ${subject} has held its socket unread ${until}.`,
       event: 'response still unread',
       hint: fork ? FORKED : pipedAt ? UNPIPED : exchange.readMark() === 0 ? DISCARD : `${DISCARD} ${STOPPED}`,
-      stacks: [['body copied at', fork?.origin], ...(relay ? [piped, sentAt(exchange)] : [sentAt(exchange), piped])],
+      stacks: [['body copied at', fork?.origin], sentAt(exchange), ['piped at', pipedAt]],
       details: { status: exchange.status, rawHeaders: exchange.headers(), trailers: exchange.trailerNames ?? [] },
     }),
   };

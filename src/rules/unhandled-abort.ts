@@ -3,7 +3,6 @@ import { defer, patience } from '../model/patience';
 import type { SocketRecord } from '../model/socket';
 import { budget } from '../stacks/budget';
 import { nearestOwn } from '../stacks/frame';
-import { isOwnAfterMapping } from '../stacks/mapping';
 import { now } from '../support/clock';
 import { drop } from '../support/health';
 import { redactMethod, redactPath } from '../support/redact';
@@ -76,5 +75,5 @@ export const unhandledAbort: Rule = {
 /** A library's reader of the program's request is the program's to mend, by an option or an upgrade. */
 function blame({ reader, origin }: CutBody): Culprit {
   const frames = [reader, origin].flatMap((stack) => (stack && nearestOwn(stack)) ?? []);
-  return frames.find(isOwnAfterMapping) ?? frames[0] ?? (reader || origin ? null : 'unsampled');
+  return { own: frames, otherwise: frames[0] ?? (reader || origin ? null : 'unsampled') };
 }

@@ -1,8 +1,7 @@
 import type { SocketRecord } from '../model/socket';
-import { firstOutsideNode, nearestOwn, type Stack } from '../stacks/frame';
-import { isOwnAfterMapping } from '../stacks/mapping';
+import { firstOutsideNode, isOwn, nearestOwn, type Stack } from '../stacks/frame';
 import { blameOpening, openedAt } from './shared/blame';
-import type { Culprit, Rule } from './rule';
+import type { Culprit, LabelledStack, Rule } from './rule';
 
 export const unhandledSocketError: Rule = {
   id: 'unhandled-socket-error',
@@ -14,11 +13,11 @@ export const unhandledSocketError: Rule = {
     unhandledError(socket, code) {
       const { handlerRemoval: removal, wrappedAt } = socket;
       const wrapper = wrappedAt && firstOutsideNode(wrappedAt);
-      const pipe = pipedAt(socket);
-      const taker = wrapper ?? pipe?.[0];
+      const pipes = pipedAt(socket);
+      const taker = wrapper ?? { own: pipes.map(([frame]) => frame), otherwise: final(blameOpening(socket)) };
       report({
         socket,
-        culprit: final(removal ? (firstOutsideNode(removal) ?? null) : (taker ?? blameOpening(socket))),
+        culprit: removal ? (firstOutsideNode(removal) ?? null) : taker,
         describe: () => ({
           message: `A socket emitted the error ${code} with no 'error' listener, so it is thrown as an uncaught exception.`,
           event: `error ${code}, unhandled`,
@@ -26,7 +25,7 @@ export const unhandledSocketError: Rule = {
           stacks: [
             ["last 'error' listener removed at", removal],
             ['wrapped in TLS at', wrapper && wrappedAt],
-            ['piped at', pipe],
+            ...pipes.map((pipe): LabelledStack => ['piped at', pipe]),
             openedAt(socket),
           ],
           details: { code },
@@ -58,9 +57,9 @@ export const unhandledSocketError: Rule = {
 };
 
 /** A server's `listen()` may be far from the handler that took the socket. A pipe of the program's own is in it. */
-function pipedAt({ side, pipes }: SocketRecord): Stack | undefined {
-  if (side === 'client') return undefined;
-  return pipes?.find(({ origin }) => origin?.[0] && isOwnAfterMapping(origin[0]))?.origin ?? undefined;
+function pipedAt({ side, pipes }: SocketRecord): Stack[] {
+  if (side === 'client' || !pipes) return [];
+  return [...new Set(pipes.flatMap(({ origin }) => (origin?.[0] && isOwn(origin[0]) ? [origin] : [])))];
 }
 
 /** The process is about to die, so there is no next occurrence to wait for. */

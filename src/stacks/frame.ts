@@ -15,7 +15,10 @@ export interface CodeFrame {
 
 export type Stack = readonly CodeFrame[];
 
-const takenForOwn = new WeakSet<CodeFrame>();
+/** A frame that passes for the nearest of the program's in `stack`. A source map may yet show that it is a package's. */
+export interface NearestOwn extends CodeFrame {
+  readonly stack: Stack;
+}
 
 export function isOutsideNode(frame: CodeFrame | undefined): frame is CodeFrame {
   return frame?.author === 'program' || frame?.author === 'package';
@@ -23,23 +26,21 @@ export function isOutsideNode(frame: CodeFrame | undefined): frame is CodeFrame 
 
 /** Where the fix belongs for a call on a socket. */
 export function firstOutsideNode(stack: Stack): CodeFrame | undefined {
-  const frame = stack.find(isOutsideNode);
-  if (frame) takenForOwn.delete(frame);
-  return frame;
+  return stack.find(isOutsideNode);
 }
 
 /**
  * Where the fix belongs for a request, a response or a pool. It reads no map, so it suits a healthy process. If a rule
  * blames the result and that proves to be a package's, the report looks further: see findings/culprit.ts.
  */
-export function nearestOwn(stack: Stack): CodeFrame | undefined {
+export function nearestOwn(stack: Stack): NearestOwn | undefined {
   const frame = stack.find(isOwn) ?? stack.find(isOutsideNode);
-  if (frame) takenForOwn.add(frame);
-  return frame;
+  return frame && { ...frame, stack };
 }
 
-export function wasTakenForOwn(frame: CodeFrame): boolean {
-  return takenForOwn.has(frame);
+/** The frames that a rule's choice stands for. */
+export function framesOf(frame: CodeFrame | NearestOwn): Stack {
+  return 'stack' in frame ? frame.stack : [frame];
 }
 
 export function isOwn(frame: CodeFrame): boolean {

@@ -28,13 +28,24 @@ export function mapStack(stack: Stack): void {
   }
 }
 
+/** Asks for the frames' maps, and never waits long for them. Returns whether each frame's author is known now. */
+export function mapSoon(stack: Stack): boolean {
+  mapStack(stack);
+  return true;
+}
+
+/** Calls `then` once the frames are mapped, which is at once unless a map is large. */
+export function whenMapped(stack: Stack, then: () => void): void {
+  mapStack(stack);
+  then();
+}
+
 export function mappingOf(frame: CodeFrame): Maps.Mapping {
   mapStack([frame]);
   return mappings.get(frame) ?? {};
 }
 
-/** This may read a map, so it is for a rule that is about to report. */
-export function isOwnAfterMapping(frame: CodeFrame): boolean {
+function isOwnAfterMapping(frame: CodeFrame): boolean {
   return isOwn(frame) && !mappingOf(frame).foreign;
 }
 

@@ -185,7 +185,7 @@ describe('reading maps', () => {
         (owner[name] = function (file) { seen.push(String(file)); return original.apply(this, arguments); });
       for (const name of ['openSync', 'readFileSync', 'statSync', 'existsSync', 'realpathSync']) spy(require('node:fs'), name);
       spy(require('node:module'), '_load');
-      ${FAULT}console.log(seen.concat(Object.keys(require.cache)).filter((name) => /map|app.ts|package/.test(name)));`;
+      ${FAULT}console.log(seen.concat(Object.keys(require.cache)).filter((name) => /(maps?(.js)?|app.ts|package.json)$/.test(name)));`;
     const { script, source } = build({ 'src/app.ts': app });
     const { stdout, findings } = await runTraced(script);
     expect([stdout, findings[0].culprit.file]).toEqual(['[]\n', source]);

@@ -4,8 +4,8 @@ import type { PipeLink } from '../../model/pipe-link';
 import type { SocketMethod, SocketRecord } from '../../model/socket';
 import { openWindow } from '../../stacks/async-window';
 import { budget, type StackBudget } from '../../stacks/budget';
-import { firstOutsideNode, isOutsideNode, nearestOwn, type Stack } from '../../stacks/frame';
-import { ownAfterMapping } from '../../stacks/mapping';
+import { firstOutsideNode, isOutsideNode, isOwn, nearestOwn, type Stack } from '../../stacks/frame';
+import { whenMapped } from '../../stacks/mapping';
 import type { Culprit, LabelledStack } from '../rule';
 
 const OPENING_WINDOW_MS = 3000;
@@ -36,7 +36,8 @@ export function suspect(exchange: Exchange): void {
  */
 export function suspectOpening(socket: SocketRecord): void {
   budget.socket.focus();
-  if (socket.origin && !ownAfterMapping(socket.origin)) openWindow(OPENING_WINDOW_MS);
+  const { origin } = socket;
+  if (origin) whenMapped(origin, () => origin.some(isOwn) || openWindow(OPENING_WINDOW_MS));
 }
 
 export function blameOpening(socket: SocketRecord): Culprit {

@@ -1,7 +1,7 @@
 // Who holds a pool's connections, by the line that took them.
 import type { Hold } from '../../model/hold';
-import { nearestOwn, type CodeFrame, type Stack } from '../../stacks/frame';
-import { ownAfterMapping } from '../../stacks/mapping';
+import { nearestOwn, placeOf, type CodeFrame, type Stack } from '../../stacks/frame';
+import { mapSoon } from '../../stacks/mapping';
 import { upsert } from '../../support/collections';
 import { duration } from '../../support/text';
 import type { Culprit, LabelledStack } from '../rule';
@@ -16,13 +16,17 @@ export interface HolderGroup {
   holds: [Hold, ...Hold[]];
 }
 
-/** In a bundle only the source map tells the program's frames from the driver's. Reading it is for suspects alone. */
+/** In a bundle only the source map tells the program's frames from the driver's. Asking for it is for suspects alone. */
 export function lineOf(origin: Stack | null): CodeFrame | undefined {
-  return origin ? (ownAfterMapping(origin) ?? nearestOwn(origin)) : undefined;
+  if (!origin) return undefined;
+  mapSoon(origin);
+  return nearestOwn(origin);
 }
 
 /** A call and its `await` have different columns, and a minified file has many functions on a line. */
 export function lineKey(origin: Stack | null): string {
+  // Until a large map has been read, the driver's line would pass for that of every borrower.
+  if (origin && !mapSoon(origin)) return origin.map(placeOf).join();
   const line = lineOf(origin);
   return line ? `${line.file}:${line.line}:${line.functionColumn}` : '';
 }

@@ -1,17 +1,17 @@
 // A socket's record as the plain data of a finding, a snapshot or a span.
 import type { SocketInfo, TimelineEntry } from '../contract/finding';
-import type { ClientExchange, Exchange } from '../model/exchange';
-import type { SocketRecord } from '../model/socket';
+import type { ClientExchange } from '../model/exchange';
+import type { Connection, Exchange } from '../model/records';
 import { readTimeline, type NotedStep } from '../model/timeline';
 
-export function socketInfo(socket: SocketRecord, at: number): SocketInfo {
+export function socketInfo(socket: Connection, at: number): SocketInfo {
   const { id, side, transport, tls, state, requests, bytesRead, bytesWritten } = socket;
   const ageMs = at - socket.openedAt;
   return { id, side, transport, tls, ...socket.addresses(), state, ageMs, requests, bytesRead, bytesWritten };
 }
 
 /** `subject` is an exchange that the socket itself may no longer know. */
-export function timelineOf(socket: SocketRecord, at: number, subject?: Exchange): TimelineEntry[] {
+export function timelineOf(socket: Connection, at: number, subject?: Exchange): TimelineEntry[] {
   const known = [subject, socket.previousOwner, ...socket.owners()];
   return readTimeline(socket, at).map((step) => {
     const exchange = known.find((candidate) => candidate && candidate.number === step.owner) ?? undefined;
@@ -20,7 +20,7 @@ export function timelineOf(socket: SocketRecord, at: number, subject?: Exchange)
   });
 }
 
-function textOf({ name, owner, status }: NotedStep, socket: SocketRecord, exchange: Exchange | undefined): string {
+function textOf({ name, owner, status, code }: NotedStep, socket: Connection, exchange: Exchange | undefined): string {
   const request = exchange?.label(false) ?? `request ${owner}`;
   switch (name) {
     case 'connect':
@@ -50,7 +50,7 @@ function textOf({ name, owner, status }: NotedStep, socket: SocketRecord, exchan
     case 'destroy':
       return 'destroyed';
     case 'error':
-      return `error ${socket.errorCode ?? ''}`.trim();
+      return `error ${code ?? ''}`.trim();
     default:
       return name;
   }

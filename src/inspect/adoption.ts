@@ -3,12 +3,11 @@ import { EventEmitter } from 'node:events';
 import { Server, Socket } from 'node:net';
 import { types } from 'node:util';
 import type { Request } from '../contract/inspection';
+import { peerEnded } from '../model/lifecycle';
 import { peerAt, type Peer } from '../model/peer';
-import type { PoolRecord } from '../model/pool';
+import type { Connection, Pool } from '../model/records';
 import { forgetAll, list, watchedPools } from '../model/registry';
 import type { Work } from '../model/slices';
-import type { SocketRecord } from '../model/socket';
-import { peerEnded } from '../model/lifecycle';
 import { adoptDriverPool } from '../probes/drivers';
 import { readSymbol, type RawSocket } from '../probes/hooking/internals';
 import { Probe } from '../probes/hooking/probe';
@@ -37,9 +36,9 @@ const FULL_REFILL_MS = 3_600_000;
 
 export class Adoption implements Adopter {
   readonly probe = new Probe('adoption');
-  private readonly adopted = new WeakSet<SocketRecord>();
+  private readonly adopted = new WeakSet<Connection>();
   private readonly seen = new WeakSet<object>();
-  private readonly found = new Set<PoolRecord>();
+  private readonly found = new Set<Pool>();
   private dialled: Request['dialled'] = {};
   private hasRun = false;
 
@@ -51,12 +50,12 @@ export class Adoption implements Adopter {
     keepTagsIn({ read, readSocket: read, write: (target, record) => void tags.set(target, record) });
   }
 
-  has(socket: SocketRecord): boolean {
+  has(socket: Connection): boolean {
     return this.adopted.has(socket);
   }
 
   /** The sweep lets go of a pool that has no queue for the moment. */
-  pools(): Set<PoolRecord> {
+  pools(): Set<Pool> {
     return new Set([...this.found, ...watchedPools]);
   }
 
@@ -98,8 +97,8 @@ export class Adoption implements Adopter {
     if (record.side === 'client' && (peer || !record.peer)) record.peer = peer ?? this.peerOf(socket);
     if (this.adopted.has(record)) return record;
     this.adopted.add(record);
-    if (record.phase === 'new') record.phase = 'open';
-    if (socket.writableEnded) record.phase = 'closing';
+    if (record.stage === 'new') record.stage = 'open';
+    if (socket.writableEnded) record.stage = 'closing';
     record.written = record.bytesWritten > 0;
     list(record);
     if (socket._readableState.ended) peerEnded(record);

@@ -1,8 +1,8 @@
 // The agents and requests of node:http that are older than the tracer.
 import { acquire, enterPool, responded } from '../model/ownership';
 import { peerAt } from '../model/peer';
-import type { PoolRecord } from '../model/pool';
-import { watch, watchPool } from '../model/registry';
+import type { Pool } from '../model/records';
+import { watchPool } from '../model/registry';
 import type { Work } from '../model/slices';
 import type { RawAgent, RawClientRequest, RawResponse } from '../probes/hooking/internals';
 import { tag } from '../probes/hooking/tags';
@@ -29,7 +29,7 @@ export function globalAgents(): object[] {
   ];
 }
 
-export function* adoptAgent(agent: RawAgent, adopter: Adopter): Work<PoolRecord> {
+export function* adoptAgent(agent: RawAgent, adopter: Adopter): Work<Pool> {
   const pool = poolOf(agent);
   watchPool(pool);
   for (const [name, sockets] of Object.entries(agent.freeSockets ?? {})) {
@@ -58,13 +58,12 @@ export function adoptHttp(record: NetSocket): void {
 }
 
 /** How many requests it has had is not known, nor since when it is idle. */
-export function rest(record: NetSocket, pool: PoolRecord | null): void {
+export function rest(record: NetSocket, pool: Pool | null): void {
   record.requests = 1;
   record.idleSince = now();
   if (!pool) return;
   record.readWhenIdle = record.bytesRead;
   enterPool(record, pool);
-  watch(record);
 }
 
 function adoptRequest(record: NetSocket, request: RawClientRequest): void {

@@ -1,7 +1,7 @@
 // The dispatchers of undici and fetch(), and the HTTP/2 sessions, that are older than the tracer.
 import { acquire, responded } from '../model/ownership';
 import { peerAt } from '../model/peer';
-import type { PoolRecord } from '../model/pool';
+import type { Pool } from '../model/records';
 import { watchPool } from '../model/registry';
 import type { Work } from '../model/slices';
 import { readSymbol, type UndiciRequest } from '../probes/hooking/internals';
@@ -30,14 +30,14 @@ export function* adoptDispatcher(
   dispatcher: object,
   adopter: Adopter,
   parent: DispatcherPool | null = null,
-): Work<PoolRecord[]> {
+): Work<Pool[]> {
   if (!poolOfDispatcher(dispatcher)) noticeDispatcher(adopter.probe, dispatcher, false);
   const pool = poolOfDispatcher(dispatcher);
   if (!pool) return [];
   pool.parent ??= parent;
   watchPool(pool);
   adoptConnection(dispatcher, pool.root, adopter);
-  const pools: PoolRecord[] = [pool];
+  const pools: Pool[] = [pool];
   for (const inner of innerOf(dispatcher)) {
     yield;
     pools.push(...(yield* adoptDispatcher(inner, adopter, pool)));
@@ -56,7 +56,7 @@ function innerOf(dispatcher: object): object[] {
     .filter((inner): inner is object => typeof inner === 'object' && inner !== null && isDispatcher(inner));
 }
 
-function adoptConnection(client: object, pool: PoolRecord, adopter: Adopter): void {
+function adoptConnection(client: object, pool: Pool, adopter: Adopter): void {
   const url = readSymbol<URL>(client, 'url');
   const peer =
     url && peerAt(url.hostname.replace(/^\[|\]$/g, ''), Number(url.port) || (url.protocol === 'https:' ? 443 : 80));

@@ -1,10 +1,10 @@
 // What has happened so far, as figures for telemetry. The hot path only raises plain numbers.
 import type { Severity } from '../contract/finding';
 import type { Counters, SiteCount } from '../contract/telemetry';
-import { health } from '../support/health';
 import { upsert } from '../support/collections';
+import { health } from '../support/health';
 import { allSeries } from './peer';
-import type { SocketRecord } from './socket';
+import type { Connection } from './records';
 
 const MAX_CULPRITS = 100;
 const MAX_SITES = 100;
@@ -49,7 +49,7 @@ export class Counts {
     else this.pastSiteCap += count;
   }
 
-  addError(socket: SocketRecord, code: string): void {
+  addError(socket: Connection, code: string): void {
     const known = this.errors.has(code) || this.errors.size < MAX_ERROR_CODES;
     upsert(this.errors, known ? code : null, () => ({ client: 0, server: 0 }))[socket.side]++;
   }

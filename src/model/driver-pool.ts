@@ -4,32 +4,13 @@ import { remember } from '../support/collections';
 import { events } from './events';
 import { enterPool } from './ownership';
 import { patience } from './patience';
-import { PoolRecord, type PoolWords, type Queue } from './pool';
+import type { PoolWords } from './pool-words';
+import { Pool, type Connection, type EventName, type Listener, type Queue } from './records';
 import { watchPool } from './registry';
-import type { EventName, Listener, SocketRecord } from './socket';
 import { NOWHERE, WeakList } from './weak-list';
 
 const MAX_WAITERS = 64;
 const MAX_REMEMBERED = 16;
-
-export interface DriverEvents {
-  /** A connection is about to come back to a full pool in whose queue calls have timed out. */
-  queueResumes(pool: PoolRecord, queue: Queue): void;
-  releasedAgain(connection: PooledConnection, misuse: Misuse): void;
-  usedAfterRelease(connection: PooledConnection, misuse: Misuse): void;
-  /** A listener joins several others, on a borrowed connection or else on the pool. */
-  driverListenerAdded(pool: DriverPool, added: AddedListener): void;
-}
-
-/** A call on a connection by somebody who has given it back. */
-export interface Misuse {
-  method: string;
-  stack: Stack | null;
-  /** The borrower who has given it back. */
-  by: Borrow | null;
-  /** What the driver does about it. */
-  outcome: 'accepted' | 'ignored' | 'refused';
-}
 
 export interface AddedListener {
   connection: PooledConnection | null;
@@ -96,7 +77,7 @@ export abstract class PooledConnection {
 
   constructor(readonly pool: DriverPool) {}
 
-  abstract readonly socket: SocketRecord | null;
+  abstract readonly socket: Connection | null;
   abstract readonly inTransaction: boolean;
   abstract readonly bufferedRows: number;
   abstract activity(): Activity;
@@ -137,7 +118,7 @@ export abstract class PooledConnection {
 /** Every driver's pool that is alive, for the snapshot and the metrics. */
 export const driverPools = new WeakList<DriverPool>();
 
-export abstract class DriverPool extends PoolRecord {
+export abstract class DriverPool extends Pool {
   readonly kind = 'driver';
   /** The connections that are borrowed now, in no order. */
   readonly loans: PooledConnection[] = [];
@@ -214,7 +195,7 @@ export abstract class DriverPool extends PoolRecord {
   takeBack(connection: PooledConnection): void {
     if (!connection.borrowed) return;
     this.countTimeouts();
-    if (this.timedOut > 0) events.queueResumes(this, this.queue());
+    if (this.timedOut > 0) events.queueSwept(this, { ...this.queue(), isResuming: true });
     if (connection.stillMs > 0) connection.endPause();
     if (connection.borrow?.explicit) remember(this.returned, connection.borrow.origin, MAX_REMEMBERED);
     this.remove(connection);
@@ -233,7 +214,7 @@ export abstract class DriverPool extends PoolRecord {
     watchPool(this);
   }
 
-  private enter(socket: SocketRecord | null): void {
+  private enter(socket: Connection | null): void {
     // A socket that speaks HTTP has a pool of its own.
     if (socket?.hasHandle && !socket.pool && socket.requests === 0) enterPool(socket, this);
   }

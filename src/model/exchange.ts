@@ -1,63 +1,8 @@
-import type { Server, SpanRef } from '../contract/telemetry';
-import type { StackBudget } from '../stacks/budget';
+import type { Phase } from '../contract/phase';
+import type { Server } from '../contract/telemetry';
 import type { Stack } from '../stacks/frame';
-import { governingHeaders, redactMethod, redactPath, type RawHeaders } from '../support/redact';
 import type { PipeLink } from './pipe-link';
-import type { PoolRecord } from './pool';
-import type { SocketRecord } from './socket';
-
-/** One HTTP request with its response, on either side. While it is in flight it owns its socket. */
-export abstract class Exchange {
-  socket: SocketRecord | null = null;
-  /** Its place among its socket's requests, from 1. */
-  number = 0;
-  /** The neighbours in flight on the same socket. The first one's `previous` is the last. */
-  next: Exchange | null = null;
-  previous: Exchange | null = null;
-  acquiredAt = 0;
-  readBefore = 0;
-  status = 0;
-  /** Where a client made the request, or where a server ended the response. */
-  origin: Stack | null = null;
-  trace: SpanRef | null = null;
-  /** The stream that is piped into what we send. */
-  feed: PipeLink | null = null;
-  /** The peer's headers. Sifting them waits until they are needed, or until the socket rests. */
-  rawHeaders: RawHeaders | null = null;
-  private sifted: string[] | null = null;
-
-  constructor(
-    readonly method: string,
-    /** Not redacted: show `label` only. */
-    readonly path: string,
-  ) {}
-
-  /** The budget that `origin` comes from. */
-  abstract readonly stackBudget: StackBudget;
-
-  /** A close of the connection now would be in order. */
-  abstract readonly mayClose: boolean;
-
-  /** Drops what refers to the program's objects, once the exchange is over. */
-  abstract letGo(): void;
-
-  /** Of the peer's headers, those that govern the connection. */
-  headers(): string[] {
-    if (this.rawHeaders) this.sifted = governingHeaders(this.rawHeaders);
-    this.rawHeaders = null;
-    return this.sifted ?? [];
-  }
-
-  headerValues(lowerCaseName: string): string[] {
-    return this.headers().filter((_, index, all) => index % 2 === 1 && all[index - 1]?.toLowerCase() === lowerCaseName);
-  }
-
-  /** Such as `GET /health`, or with the peer `GET 127.0.0.1:8080/health`. */
-  label(withPeer: boolean = true): string {
-    const peer = withPeer && this.socket?.transport === 'tcp' ? (this.socket.peer?.name ?? '') : '';
-    return `${redactMethod(this.method)} ${peer}${redactPath(this.path)}`.trim();
-  }
-}
+import { Exchange, type Pool } from './records';
 
 /**
  * - `none`: there is no response yet, or it has been read or thrown away.
@@ -88,7 +33,7 @@ export interface Upload {
 }
 
 export abstract class ClientExchange extends Exchange {
-  pool: PoolRecord | null = null;
+  pool: Pool | null = null;
   /** For how long the socket had been idle; negative if it was new, or was busy with other requests. */
   idleBeforeMs = -1;
   writtenBefore = 0;
@@ -99,11 +44,22 @@ export abstract class ClientExchange extends Exchange {
   /** The program listened for `'socket'`, and so may still have it. */
   sawSocket = false;
 
+  /** The garbage collector has cancelled its response. */
+  wasCollected = false;
+
   abstract readonly responseComplete: boolean;
+  /** All of the request has left the process. */
+  protected abstract readonly isSent: boolean;
   /** The connection ends with this response. */
   abstract readonly lastOnConnection: boolean;
   /** The program has done its part of the request, for now. */
   abstract readonly awaitsServer: boolean;
+
+  get phase(): Phase {
+    if (!this.socket) return 'queue';
+    if (this.status > 0) return this.responseComplete ? 'idle' : 'body';
+    return this.socket.dialPhase ?? (this.isSent ? 'answer' : 'send');
+  }
 
   get mayClose(): boolean {
     return this.responseComplete && this.lastOnConnection;
@@ -151,6 +107,13 @@ export abstract class ServerExchange extends Exchange {
   /** The body fills our buffers, so the socket is no longer read. */
   abstract readonly backedUp: boolean;
   abstract readonly responseSent: boolean;
+
+  protected abstract readonly hasBegunAnswer: boolean;
+
+  get phase(): Phase {
+    if (this.responseSent) return this.bodyPending ? 'body' : 'idle';
+    return this.hasBegunAnswer ? 'send' : this.bodyPending ? 'body' : 'answer';
+  }
 
   get mayClose(): boolean {
     return this.earlyAnswer === null;

@@ -3,9 +3,9 @@ import type { DriverUsage, Gauges } from '../contract/telemetry';
 import { upsert } from '../support/collections';
 import { driverPools } from './driver-pool';
 import { seriesOf } from './peer';
+import type { Connection } from './records';
 import { isOpen, openSockets, watchedPools } from './registry';
 import type { Work } from './slices';
-import type { SocketRecord } from './socket';
 
 /** Any other event folds into the overflow value, since a program may make up names without end. */
 const KNOWN_EVENTS = new Set<unknown>(
@@ -51,7 +51,7 @@ export function* gauges(): Work<Gauges> {
   };
 }
 
-function isHttpConnection({ side, state, pool, owner }: SocketRecord): boolean {
+function isHttpConnection({ side, state, pool, owner }: Connection): boolean {
   return side === 'client' && state !== 'connecting' && (pool ? pool.kind !== 'driver' : owner !== null);
 }
 

@@ -5,12 +5,11 @@ import { now } from '../support/clock';
 import { PooledConnection } from './driver-pool';
 import type { ClientExchange } from './exchange';
 import { patience } from './patience';
-import type { Owner } from './pool';
-import type { SocketRecord } from './socket';
+import type { Connection, Owner } from './records';
 
 export interface Hold {
   origin: Stack | null;
-  socket: SocketRecord | null;
+  socket: Connection | null;
   exchange?: ClientExchange;
   /** Where `origin` comes from. */
   stackBudget: StackBudget;

@@ -1,10 +1,10 @@
-import type { SocketRecord } from './socket';
+import type { Connection } from './records';
 
 /** For telemetry, which counts every socket and not only the faulty ones. */
 export interface LifeObserver {
   wantsSpans(): boolean;
-  errored(socket: SocketRecord, code: string): void;
-  closed(socket: SocketRecord, at: number): void;
+  errored(socket: Connection, code: string): void;
+  closed(socket: Connection, at: number): void;
 }
 
 export const lives: { observer: LifeObserver | null } = { observer: null };

@@ -2,110 +2,115 @@
 import type { Stack } from '../stacks/frame';
 import { activeSpan } from '../support/active-span';
 import { now } from '../support/clock';
-import { events, type Cause } from './events';
+import type { Close } from './close';
+import { events, type Dial } from './events';
 import { lives } from './life-observer';
+import { isTroubled, noteTrouble } from './losses';
 import { abandon } from './ownership';
-import type { Peer } from './peer';
-import { list, unlist, watch } from './registry';
-import type { SocketRecord } from './socket';
-import { note, Step } from './timeline';
+import type { Connection } from './records';
+import { list, unlist } from './registry';
+import { note, noteError, Step } from './timeline';
 
-export function dial(socket: SocketRecord, peer: Peer | null, origin: Stack | null): void {
-  if (socket.phase !== 'new') {
-    events.redial(socket);
+export function dial(socket: Connection, attempt: Dial): void {
+  const { again, peer, origin } = attempt;
+  if (again) {
+    events.dialled(socket, attempt);
     socket.rounds++;
   }
   const at = now();
   note(socket, Step.connect, at);
   socket.dials++;
   socket.neverDialled = false;
-  if (socket.phase === 'open') return;
-  socket.phase = 'connecting';
+  if (socket.stage === 'open') return;
+  socket.stage = 'connecting';
   socket.peer = peer;
   socket.established = false;
   socket.peerEnded = socket.destroyed = socket.closedByUs = socket.unanswered = false;
-  socket.errorCode = null;
+  socket.errorCode = socket.close = socket.ending = null;
   begin(socket, origin, at);
+  if (!again && peer && isTroubled(peer.name)) events.dialled(socket, attempt);
 }
 
-export function connected(socket: SocketRecord): void {
+export function connected(socket: Connection): void {
   const at = now();
   note(socket, Step.connected, at);
   socket.neverDialled = false;
   socket.established = true;
   socket.connectMs = at - socket.openedAt;
-  if (socket.phase === 'connecting' || socket.phase === 'new') socket.phase = 'open';
+  socket.phaseSince = at;
+  if (socket.stage === 'connecting' || socket.stage === 'new') socket.stage = 'open';
 }
 
-export function accept(socket: SocketRecord, origin: Stack | null): void {
+export function accept(socket: Connection, origin: Stack | null): void {
   note(socket, Step.accepted, socket.openedAt);
   socket.origin = origin;
   if (!socket.destroyed) begin(socket, origin, socket.openedAt);
-  if (socket.pipes) watch(socket);
 }
 
-function begin(socket: SocketRecord, origin: Stack | null, at: number): void {
-  socket.openedAt = at;
+function begin(socket: Connection, origin: Stack | null, at: number): void {
+  socket.openedAt = socket.phaseSince = at;
   socket.origin = origin;
   if (lives.observer?.wantsSpans()) socket.trace = activeSpan();
   list(socket);
 }
 
 /** A TLS socket goes on with the connection of the socket that it wraps. */
-export function takeOver(outer: SocketRecord, inner: SocketRecord): void {
-  const { id, phase, neverDialled, openedAt, dials, connectMs, established, peer, origin, trace } = inner;
-  Object.assign(outer, { id, phase, neverDialled, openedAt, dials, connectMs, established, peer, origin, trace });
+export function takeOver(outer: Connection, inner: Connection): void {
+  const { id, stage, neverDialled, openedAt, dials, connectMs, established, peer, origin, trace } = inner;
+  Object.assign(outer, { id, stage, neverDialled, openedAt, dials, connectMs, established, peer, origin, trace });
   if (inner.requests === 0) Object.assign(outer, { steps: inner.steps.slice(), nextStep: inner.nextStep });
   if (inner.ref) list(outer);
   unlist(inner);
 }
 
-export function peerEnded(socket: SocketRecord): void {
+export function peerEnded(socket: Connection): void {
   if (socket.peerEnded || socket.destroyed) return;
   socket.peerEnded = true;
   socket.peerEndedAt = now();
   note(socket, Step['peer-ended'], socket.peerEndedAt);
-  watch(socket);
 }
 
-export function end(socket: SocketRecord, inAnswerToPeer: boolean): void {
-  if (socket.phase === 'closing' || socket.phase === 'closed') return;
-  if (socket.ledger) events.end(socket);
-  socket.phase = 'closing';
+export function end(socket: Connection, inAnswerToPeer: boolean): void {
+  if (socket.stage === 'closing' || socket.stage === 'closed') return;
+  if (socket.history) events.ended(socket);
+  socket.stage = 'closing';
   socket.closedByUs = !inAnswerToPeer;
   note(socket, Step.end, now());
 }
 
-export function destroy(socket: SocketRecord, cause: Cause): void {
-  const at = now();
-  if (cause.code !== null) {
-    socket.errorCode = cause.code;
-    note(socket, Step.error, at);
+export function destroy(socket: Connection, close: Close): void {
+  const { at, by, code } = close;
+  socket.close = close;
+  if (code !== null) {
+    socket.errorCode = code;
+    noteError(socket, at, code);
   }
-  if (cause.code !== null || isEventful(socket)) events.destroy(socket, cause);
-  abandon(socket, cause, at);
+  if (close.loss && socket.peer) noteTrouble(socket.peer.name);
+  if (isEventful(socket, close)) events.closed(socket, close);
+  abandon(socket, close);
   note(socket, Step.destroy, at);
-  socket.phase = 'closing';
+  socket.stage = 'closing';
   socket.destroyed = true;
   // An error without a code is the program's own.
-  if (cause.by !== 'peer' && (cause.code === null || cause.code === 'Error')) socket.closedByUs = true;
+  if (by !== 'peer' && (code === null || code === 'Error')) socket.closedByUs = true;
   socket.awaitsClose = socket.ref !== null;
   unlist(socket);
 }
 
 /** Most connections close with nothing stalled, piled up or cut short, and that is no rule's business. */
-function isEventful({ ledger, swept, owner }: SocketRecord): boolean {
-  return ledger !== null || swept || (owner !== null && !owner.mayClose);
+function isEventful({ history, swept, owner, pool }: Connection, { code, expired, loss, discard }: Close): boolean {
+  if (code !== null || expired || loss !== null || discard !== null) return true;
+  return history !== null || swept || pool?.sockets === 1 || (owner !== null && !owner.mayClose);
 }
 
-export function errored(socket: SocketRecord, code: string): void {
+export function errored(socket: Connection, code: string): void {
   if (socket.ref || socket.awaitsClose) lives.observer?.errored(socket, code);
 }
 
-export function closed(socket: SocketRecord): void {
-  if (socket.phase === 'closed') return;
+export function closed(socket: Connection): void {
+  if (socket.stage === 'closed') return;
   const at = now();
-  socket.phase = 'closed';
+  socket.stage = 'closed';
   note(socket, Step.closed, at);
   if (socket.awaitsClose) lives.observer?.closed(socket, at);
   socket.awaitsClose = false;

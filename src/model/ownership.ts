@@ -1,18 +1,18 @@
 // Which request has a socket, and which pool.
 import { now } from '../support/clock';
 import { headerNames, type RawHeaders } from '../support/redact';
-import { events, type Cause } from './events';
-import { ClientExchange, type Exchange } from './exchange';
+import type { Close } from './close';
+import { events } from './events';
+import { ClientExchange } from './exchange';
 import { seriesOf } from './peer';
-import type { PoolRecord } from './pool';
 import { targetOf } from './proxy';
-import { watch, watchPool } from './registry';
+import type { Connection, Exchange, Pool } from './records';
+import { watchPool } from './registry';
 import { awaitedRetries, noticeRetry } from './retries';
-import type { SocketRecord } from './socket';
 import { note, Step } from './timeline';
 
 /** A client's request takes the socket. */
-export function acquire(socket: SocketRecord, exchange: ClientExchange): void {
+export function acquire(socket: Connection, exchange: ClientExchange): void {
   const at = now();
   const { idleSince, previousOwner } = socket;
   // A socket that goes straight to its server is asked once, when it enters its pool.
@@ -27,7 +27,7 @@ export function acquire(socket: SocketRecord, exchange: ClientExchange): void {
   exchange.readBefore = idleSince >= 0 ? socket.readWhenIdle : socket.bytesRead;
   exchange.writtenBefore = socket.bytesWritten;
   if (idleSince >= 0 && previousOwner && previousOwner.status > 0) exchange.idleBeforeMs = at - idleSince;
-  if (exchange.feed) watch(socket);
+
   if (awaitedRetries.size > 0) noticeRetry(exchange);
   const { pool } = exchange;
   if (socket.pool !== pool) enterPool(socket, pool);
@@ -37,16 +37,16 @@ export function acquire(socket: SocketRecord, exchange: ClientExchange): void {
 }
 
 /** A server has read a request's head. */
-export function receive(socket: SocketRecord, exchange: Exchange): void {
+export function receive(socket: Connection, exchange: Exchange): void {
   join(socket, exchange, Step.request, now());
   // It is needed only to tell whether a body is arriving.
   if (exchange.method !== 'GET') exchange.readBefore = socket.bytesRead;
 }
 
-function join(socket: SocketRecord, exchange: Exchange, step: number, at: number): void {
+function join(socket: Connection, exchange: Exchange, step: number, at: number): void {
   exchange.socket = socket;
   exchange.number = ++socket.requests;
-  exchange.acquiredAt = at;
+  exchange.acquiredAt = exchange.phaseSince = at;
   socket.idleSince = -1;
   note(socket, step, at, exchange.number);
 
@@ -59,22 +59,21 @@ function join(socket: SocketRecord, exchange: Exchange, step: number, at: number
   }
 }
 
-export function responded(socket: SocketRecord, exchange: ClientExchange, status: number, headers: RawHeaders): void {
+export function responded(socket: Connection, exchange: ClientExchange, status: number, headers: RawHeaders): void {
   exchange.status = status;
   exchange.rawHeaders = headers;
-  exchange.answeredAt = now();
+  exchange.answeredAt = exchange.phaseSince = now();
   note(socket, Step.response, exchange.answeredAt, exchange.number, status);
-  watch(socket);
 }
 
-export function gotTrailers(socket: SocketRecord, exchange: ClientExchange, trailers: RawHeaders): void {
+export function gotTrailers(socket: Connection, exchange: ClientExchange, trailers: RawHeaders): void {
   if (trailers.length === 0 || exchange.trailerNames) return;
   exchange.trailerNames = headerNames(trailers);
   note(socket, Step.trailers, now(), exchange.number);
 }
 
 /** The exchange is over. The socket is idle if it has no other, and if somebody keeps it for the next one. */
-export function release(socket: SocketRecord, exchange: Exchange): void {
+export function release(socket: Connection, exchange: Exchange): void {
   if (!exchange.previous) return;
   const at = now();
   const isClient = exchange instanceof ClientExchange;
@@ -84,14 +83,14 @@ export function release(socket: SocketRecord, exchange: Exchange): void {
   socket.rounds++;
   if (isClient) socket.previousOwner = socket.pool && exchange;
   if (socket.owner || (isClient && !socket.pool)) return;
-  socket.idleSince = at;
+  socket.idleSince = socket.phaseSince = at;
   if (!socket.pool) return;
   socket.readWhenIdle = socket.bytesRead;
-  watch(socket);
+
   if (socket.pool.inFlight === 0) watchPool(socket.pool);
 }
 
-function leave(socket: SocketRecord, exchange: Exchange): void {
+function leave(socket: Connection, exchange: Exchange): void {
   const { next, previous } = exchange;
   if (socket.owner === exchange) socket.owner = next;
   else if (previous) previous.next = next;
@@ -101,7 +100,7 @@ function leave(socket: SocketRecord, exchange: Exchange): void {
   if (exchange instanceof ClientExchange && exchange.pool) exchange.pool.inFlight--;
 }
 
-export function enterPool(socket: SocketRecord, pool: PoolRecord | null): void {
+export function enterPool(socket: Connection, pool: Pool | null): void {
   if (socket.pool) socket.pool.sockets--;
   socket.pool = pool;
   if (!pool) return;
@@ -110,32 +109,36 @@ export function enterPool(socket: SocketRecord, pool: PoolRecord | null): void {
 }
 
 /** The socket belongs to whoever took it: after an upgrade, a CONNECT or `'agentRemove'`. */
-export function leavePool(socket: SocketRecord): void {
+export function leavePool(socket: Connection): void {
   if (socket.pool || socket.idle) note(socket, Step['left-pool'], now());
   enterPool(socket, null);
-  socket.previousOwner = null;
+  socket.previousOwner = socket.proxy = null;
   socket.idleSince = -1;
 }
 
+export function fail(socket: Connection, exchange: ClientExchange, close: Close): void {
+  if (exchange.close) return;
+  exchange.close = close;
+  events.leaseFailed(socket, exchange, close);
+}
+
 /** The socket is destroyed under its requests and its pool. */
-export function abandon(socket: SocketRecord, cause: Cause, at: number): void {
+export function abandon(socket: Connection, close: Close): void {
   while (socket.owner) {
     const exchange = socket.owner;
-    if (exchange instanceof ClientExchange) {
-      if (exchange.status > 0 && !exchange.responseComplete) note(socket, Step['cut-off'], at, exchange.number);
-      if (cause.by === 'peer') events.interrupted(socket, exchange, cause);
+    if (exchange instanceof ClientExchange && (close.code !== null || !exchange.mayClose || close.by === 'peer')) {
+      if (exchange.phase === 'body') note(socket, Step['cut-off'], close.at, exchange.number);
+      fail(socket, exchange, close);
     }
     leave(socket, exchange);
     socket.previousOwner = exchange;
   }
-  const { pool, idleSince } = socket;
   enterPool(socket, null);
   socket.idleSince = -1;
-  if (pool?.sockets === 0) events.poolEmptied(pool, cause, idleSince < 0 ? 0 : at - idleSince);
 }
 
 /** Stops following HTTP on the socket, for when a probe can no longer be trusted to see all of it. */
-export function disown(socket: SocketRecord): void {
+export function disown(socket: Connection): void {
   while (socket.owner) leave(socket, socket.owner);
   leavePool(socket);
 }

@@ -1,7 +1,7 @@
 // The open sockets of one line that dials, or of one server, as one survey after another finds them.
 import type { Stack } from '../stacks/frame';
 import { patience } from './patience';
-import type { SocketRecord } from './socket';
+import type { Connection } from './records';
 
 /** If a larger share of the silent sockets is used again or closed, the program is looking after them. */
 const TURNOVER = 0.1;
@@ -42,7 +42,7 @@ class Round {
   added = 0;
   /** Of the silent ones, those that belong to the growth. */
   readonly byPeer = new Map<string, number>();
-  example: WeakRef<SocketRecord> | null = null;
+  example: WeakRef<Connection> | null = null;
 }
 
 export class Population {
@@ -58,7 +58,7 @@ export class Population {
   private silentBefore = 0;
 
   constructor(
-    readonly side: SocketRecord['side'],
+    readonly side: Connection['side'],
     /** The port or path that the server listens on, or that the line has dialled last. */
     public port: string,
   ) {}
@@ -68,7 +68,7 @@ export class Population {
     return this.growth ? this.round.newestMetAt - this.growth.oldestMetAt : 0;
   }
 
-  meet(socket: SocketRecord, silence: Silence, counts: boolean): void {
+  meet(socket: Connection, silence: Silence, counts: boolean): void {
     const { round } = this;
     const at = patience.awakeMs;
     round.members++;

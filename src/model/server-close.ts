@@ -1,5 +1,5 @@
 import type { Stack } from '../stacks/frame';
-import type { SocketRecord } from './socket';
+import type { Connection } from './records';
 
 /**
  * What a connection of a closing server is doing.
@@ -9,7 +9,7 @@ import type { SocketRecord } from './socket';
  */
 export type Occupation = 'busy' | 'asked' | 'keep-alive' | 'event-stream' | 'upgraded' | 'session' | 'plain';
 
-export interface Connection {
+export interface Occupancy {
   occupation: Occupation;
   /** A number that changes when the connection is used. */
   mark: number;
@@ -24,5 +24,5 @@ export interface ServerClose {
   /** It has a callback, or the server has a `'close'` listener. */
   readonly awaited: boolean;
   /** Null for a socket that this server has not accepted. */
-  connectionOf(socket: SocketRecord): Connection | null;
+  occupancyOf(socket: Connection): Occupancy | null;
 }

@@ -1,6 +1,6 @@
 // The addresses at which this thread has closed a server, so that its own clients' failures there are known as meant.
 import { now } from '../support/clock';
-import type { SocketRecord } from './socket';
+import type { Connection } from './records';
 
 const MAX_SHUTDOWNS = 200;
 const THIS_HOST = ['localhost', '::1', '::', '0.0.0.0'];
@@ -27,7 +27,7 @@ export function noteListen(address: ListeningAddress): void {
 }
 
 /** The close of the server that this client socket is connected to. */
-export function shutdownUnder({ peer, openedAt }: SocketRecord): Shutdown | undefined {
+export function shutdownUnder({ peer, openedAt }: Connection): Shutdown | undefined {
   if (!peer) return undefined;
   const { port, address } = peer.server;
   const isHere = port === null || THIS_HOST.includes(address) || address.startsWith('127.');

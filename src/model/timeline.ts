@@ -32,6 +32,8 @@ export interface NotedStep {
   /** The number of the request on this socket, for the steps that belong to one. */
   owner: number | undefined;
   status: number;
+  /** Of an error. */
+  code?: string;
 }
 
 const STEPS = 16;
@@ -60,6 +62,14 @@ export function note(timeline: Timeline, step: number, at: number, owner: number
   timeline.nextStep = nextStep + 1 === steps.length ? 0 : nextStep + 1;
 }
 
+/** An error's step has the place of its code in this list as its status. The first stands for those that find no room. */
+const codes = [''];
+
+export function noteError(timeline: Timeline, at: number, code: string): void {
+  if (!codes.includes(code) && codes.length < STATUSES) codes.push(code);
+  note(timeline, Step.error, at, 0, Math.max(0, codes.indexOf(code)));
+}
+
 export function readTimeline({ steps, nextStep, requests }: Timeline, at: number): NotedStep[] {
   const names = Object.keys(Step) as StepName[];
   const noted = [...steps.slice(nextStep), ...steps.slice(0, nextStep)].filter((packed) => packed !== UNUSED);
@@ -73,6 +83,7 @@ export function readTimeline({ steps, nextStep, requests }: Timeline, at: number
       agoMs: (at - time) % TIMES,
       owner: owned ? requests - ((requests - owner + OWNERS) % OWNERS) : undefined,
       status: packed % STATUSES,
+      code: step === Step.error ? codes[packed % STATUSES] : undefined,
     };
   });
 }

@@ -1,6 +1,6 @@
 import type { Stack } from '../stacks/frame';
-import type { Exchange } from './exchange';
 import type { Outcome } from './outcome';
+import type { Exchange } from './records';
 
 /** What the program gave the timeout to. `tls-server` stands for its `handshakeTimeout`. */
 export type TimeoutHolder = 'socket' | 'request' | 'agent' | 'server' | 'tls-server' | 'stream' | 'session';

@@ -1,37 +1,33 @@
-// What a sweep does: it shows the rules each watched socket and pool, and a share of all the other sockets.
+// What a sweep does: it shows the rules a share of the open sockets, and each watched pool.
 import { events } from './events';
 import { ClientExchange, ServerExchange } from './exchange';
 import { release } from './ownership';
 import { patience, takeDeferred } from './patience';
-import { openSockets, unlist, unwatch, unwatchPool, watch, watchedPools, watchedSockets } from './registry';
+import type { Connection } from './records';
+import { openSockets, unlist, unwatchPool, watchedPools } from './registry';
 import type { Work } from './slices';
-import type { SocketRecord } from './socket';
 
-const SURVEYS_PER_PATIENCE = 4;
-const FEWEST_SURVEYED = 200;
+/** A stall is first seen, and so reported, up to a quarter of a patience late. */
+const VISITS_PER_PATIENCE = 4;
+/** So many take about a slice, so a process with no more has them all seen in each sweep. */
+const FEWEST_VISITED = 200;
 
 export class Visits {
   private hasMetSocket = false;
-  private unsurveyed: Iterator<SocketRecord, void> = openSockets[Symbol.iterator]();
+  private unvisited: Iterator<Connection, void> = openSockets[Symbol.iterator]();
 
   /** `intervalMs` is the time since the last sweep, and null for one that is to see every socket. */
   *run(intervalMs: number | null, last: boolean): Work {
     patience.inDoubt = false;
-    yield* this.survey(intervalMs);
-    for (const socket of watchedSockets) {
-      socket.swept = true;
-      if (!socket.hasHandle) unlist(socket);
-      else if (!events.sweepSocket(socket)) rest(socket);
-      yield;
-    }
+    yield* this.visitSockets(intervalMs);
     for (const pool of watchedPools) {
       let hasQueue = false;
       for (const queue of pool.queues()) {
         hasQueue = true;
-        events.sweepQueue(pool, queue);
+        events.queueSwept(pool, queue);
         yield;
       }
-      if (!events.sweepPool(pool, hasQueue) && !hasQueue) unwatchPool(pool);
+      if (!events.poolSwept(pool, hasQueue) && !hasQueue) unwatchPool(pool);
       yield;
     }
     for (const check of takeDeferred(last)) {
@@ -41,33 +37,34 @@ export class Visits {
   }
 
   /** Goes on through the open sockets from where the last sweep stopped. */
-  private *survey(intervalMs: number | null): Work {
+  private *visitSockets(intervalMs: number | null): Work {
     const whole = intervalMs === null;
-    if (whole) this.unsurveyed = openSockets[Symbol.iterator]();
-    const sockets = this.unsurveyed;
-    const share = Math.ceil((SURVEYS_PER_PATIENCE * (intervalMs ?? 0) * openSockets.size) / patience.ms);
-    for (let left = whole ? Infinity : Math.max(FEWEST_SURVEYED, share); left > 0; left--) {
+    if (whole) this.unvisited = openSockets[Symbol.iterator]();
+    const sockets = this.unvisited;
+    const share = Math.ceil((VISITS_PER_PATIENCE * (intervalMs ?? 0) * openSockets.size) / patience.ms);
+    for (let left = whole ? Infinity : Math.max(FEWEST_VISITED, share); left > 0; left--) {
       const { done, value: socket } = sockets.next();
-      // A whole survey has been made during a break in this one.
-      if (sockets !== this.unsurveyed) return;
+      // A whole sweep has been made during a break in this one.
+      if (sockets !== this.unvisited) return;
       if (done) {
-        this.unsurveyed = openSockets[Symbol.iterator]();
+        this.unvisited = openSockets[Symbol.iterator]();
         // A process without sockets need not even load the rules.
-        return this.hasMetSocket ? events.surveyDone() : undefined;
+        return this.hasMetSocket ? events.sweepEnded(false) : undefined;
       }
       // Some sockets never emit 'close', such as those sent to a child process.
       if (!socket.hasHandle) unlist(socket);
       else if (!socket.isStdio) {
         this.hasMetSocket = true;
-        if (events.surveySocket(socket)) watch(socket);
+        visit(socket);
       }
       yield;
     }
   }
 }
 
-function rest(socket: SocketRecord): void {
-  unwatch(socket);
+function visit(socket: Connection): void {
+  socket.swept = true;
+  events.connectionSwept(socket);
   const { owner } = socket;
   if (owner instanceof ServerExchange && owner.responseSent && !owner.bodyPending) release(socket, owner);
   // Sifting lets go of all the other headers of the last response.
@@ -79,14 +76,14 @@ export function judgeAtOnce(limitMs: number): void {
   const { ms, longMs } = patience;
   patience.ms = patience.longMs = limitMs;
   try {
-    for (const socket of watchedSockets) if (!hasSlowReader(socket)) events.sweepSocket(socket);
+    for (const socket of openSockets) if (!hasSlowReader(socket)) events.connectionSwept(socket);
     for (const check of takeDeferred(false)) check(false);
-    events.outOfDescriptors();
+    events.sweepEnded(true);
   } finally {
     Object.assign(patience, { ms, longMs });
   }
 }
 
-function hasSlowReader({ owner }: SocketRecord): boolean {
+function hasSlowReader({ owner }: Connection): boolean {
   return owner instanceof ClientExchange && owner.reading() === 'paused';
 }

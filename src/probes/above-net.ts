@@ -5,10 +5,10 @@ import { forgetDrivers, probeDrivers } from './drivers';
 import { probeClosedClients } from './drivers/closed-clients';
 import type { StartProbe } from './hooking/probe';
 import { joinNetProbe, noticeIfAgent, probeHttpClient, probeHttpServer } from './http';
-import { probeFastifyClose, readHttpConnection } from './http/closing';
+import { probeFastifyClose, readHttpOccupancy } from './http/closing';
 import { Http2Classes } from './http2/classes';
 import { forgetSessions, isClientSession, noticeSession } from './http2/client';
-import { readHttp2Connection } from './http2/sessions';
+import { readHttp2Occupancy } from './http2/sessions';
 import { forgetProtocols } from './net/protocols';
 import { forgetDispatchers, noticeDispatcher } from './undici/pool';
 import { probeUndici, startOverHttp2 } from './undici/requests';
@@ -23,7 +23,7 @@ export interface Probes {
 }
 
 export function startProbesAboveNet(start: StartProbe): Probes {
-  joinNetProbe((record) => readHttpConnection(record) ?? readHttp2Connection(record));
+  joinNetProbe((record) => readHttpOccupancy(record) ?? readHttp2Occupancy(record));
   const hookIfRequest = probeHttpClient(start('HTTP client', disownAll));
   start('HTTP server', disownAll, probeHttpServer);
   start('fastify', undefined, probeFastifyClose);

@@ -1,11 +1,12 @@
 import { defer, patience } from '../model/patience';
 import type { Peer } from '../model/peer';
-import type { PoolRecord, PoolWords } from '../model/pool';
+import type { PoolWords } from '../model/pool-words';
+import type { Pool } from '../model/records';
 import { callersBeforeGap } from '../stacks/async-window';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, isOutsideNode, nearestOwn, placeOf, type Stack } from '../stacks/frame';
-import { drop } from '../support/health';
 import { upsert } from '../support/collections';
+import { drop } from '../support/health';
 import type { Rule } from './rule';
 
 const POOLS_FOR_ONE_PEER = 5;
@@ -30,7 +31,7 @@ const SHARE_CLIENT =
 
 /** A pool that lies unused. It outlives the pool, whose collection is the proof that it was abandoned. */
 interface Unused {
-  pool: WeakRef<PoolRecord>;
+  pool: WeakRef<Pool>;
   acquisitions: number;
   since: number;
   peer: Peer | null;
@@ -43,7 +44,7 @@ interface Unused {
 /** The pools that one chain of calls has made. */
 interface Place {
   origin: Stack;
-  kind: PoolRecord['kind'];
+  kind: Pool['kind'];
   words: PoolWords;
   unused: Map<number, Unused>;
   reused: number;
@@ -59,11 +60,11 @@ export const abandonedPool: Rule = {
 
   create(report) {
     const places = new Map<string, Place>();
-    const placeOfPool = new WeakMap<PoolRecord, Place>();
+    const placeOfPool = new WeakMap<Pool, Place>();
     /** The pools that have been reported, or that have shown that they are shared. */
-    const settled = new WeakSet<PoolRecord>();
+    const settled = new WeakSet<Pool>();
 
-    function findPlace(pool: PoolRecord): Place | undefined {
+    function findPlace(pool: Pool): Place | undefined {
       const { origin, kind, words } = pool;
       if (!origin || settled.has(pool)) return undefined;
       let place = placeOfPool.get(pool);
@@ -90,7 +91,7 @@ export const abandonedPool: Rule = {
     }
 
     /** Takes the pool off the list if it has been used since it was put there. */
-    function noteUse(place: Place, pool: PoolRecord): void {
+    function noteUse(place: Place, pool: Pool): void {
       const entry = place.unused.get(pool.id);
       if (!entry || entry.acquisitions === pool.acquisitions) return;
       place.unused.delete(pool.id);
@@ -99,7 +100,7 @@ export const abandonedPool: Rule = {
       place.reused++;
     }
 
-    function noteUnused(place: Place, pool: PoolRecord, idleMs: number): void {
+    function noteUnused(place: Place, pool: Pool, idleMs: number): void {
       if (settled.has(pool) || place.unused.has(pool.id) || place.unused.size >= MAX_POOLS_PER_PLACE) return;
       const { acquisitions, peer, origin } = pool;
       const set = acquisitions >= WELL_USED ? `set ${pool.madeInTick}` : `pool ${pool.id}`;
@@ -168,7 +169,7 @@ export const abandonedPool: Rule = {
     }
 
     return {
-      sweepPool(pool) {
+      poolSwept(pool) {
         const place = findPlace(pool);
         if (!place) return false;
         noteUse(place, pool);
@@ -176,9 +177,10 @@ export const abandonedPool: Rule = {
         return false;
       },
 
-      poolEmptied(pool, cause, socketIdleMs) {
-        const place = findPlace(pool);
-        if (!place) return;
+      closed({ pool, idle, idleSince }, cause) {
+        const place = pool?.sockets === 1 ? findPlace(pool) : undefined;
+        if (!pool || !place) return;
+        const socketIdleMs = idle ? cause.at - idleSince : 0;
         noteUse(place, pool);
         const idleMs = Math.max(socketIdleMs, patience.awakeMs - (place.unused.get(pool.id)?.since ?? Infinity));
         const hasExpired = cause.by === 'peer' ? idleMs >= Math.min(EXPIRY_MS, patience.ms) : idleMs > 0;
@@ -193,7 +195,7 @@ export const abandonedPool: Rule = {
  * One shared pool that is replaced now and then leaves nothing behind. An HTTP/2 session ends with its socket, so it has
  * to be replaced however little it was used. The sessions of all of a package's clients are made at one place.
  */
-function wasReplaced({ unused, reported }: Place, pool: PoolRecord): boolean {
+function wasReplaced({ unused, reported }: Place, pool: Pool): boolean {
   if (pool.kind !== 'http2-session' || reported)
     return pool.acquisitions >= WELL_USED && unused.size < POOLS_FOR_ONE_PEER;
   return [...unused.values()].filter(({ peer }) => peer?.name === pool.peer?.name).length < POOLS_FOR_ONE_PEER;

@@ -1,4 +1,4 @@
-import type { ClosedCall } from '../model/events';
+import type { ClosedCall } from '../model/late-use';
 import { patience } from '../model/patience';
 import type { Peer } from '../model/peer';
 import { firstOutsideNode, nearestOwn, type Stack } from '../stacks/frame';
@@ -59,14 +59,16 @@ export const closedClientReused: Rule = {
     }
 
     return {
-      lost({ peer }, loss) {
+      closed({ peer }, { loss }) {
         if (loss !== 'failed' || !peer) return;
         failedDials.delete(peer.name);
         failedDials.set(peer.name, patience.awakeMs);
         if (failedDials.size > MAX_PEERS) failedDials.delete(failedDials.keys().next().value ?? '');
       },
 
-      closedCall(client, call) {
+      usedAfterEnd(call) {
+        if (call.of !== 'client') return;
+        const { client } = call;
         const seen = failures.get(client) ?? {
           since: patience.awakeMs,
           calls: 0,

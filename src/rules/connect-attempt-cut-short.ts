@@ -1,10 +1,11 @@
+import type { Dial } from '../model/events';
 import { defer, patience } from '../model/patience';
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
 import { nearestOwn, placeOf } from '../stacks/frame';
 import { duration } from '../support/text';
-import { blameSampled, openedAt } from './shared/blame';
 import type { Rule } from './rule';
+import { blameSampled, openedAt } from './shared/blame';
 
 /** An address that stays silent for this long, past a second SYN, is more likely down than slow. */
 const FAIR_CHANCE_MS = 1500;
@@ -17,7 +18,7 @@ const MAX_TARGETS = 200;
 interface Target {
   failures: number;
   /** The latest dial since a failure. */
-  retry: WeakRef<SocketRecord> | null;
+  retry: WeakRef<Connection> | null;
   retryFailed: boolean;
 }
 
@@ -33,7 +34,11 @@ export const connectAttemptCutShort: Rule = {
     const targets = new Map<string, Target>();
 
     return {
-      connectCutShort(socket, { abandoned, lastCode, elapsedMs }) {
+      closed(socket, { loss, cutShort }) {
+        const retried = loss && targets.size > 0 && targets.get(keyOf(socket));
+        if (retried && retried.retry?.deref() === socket) retried.retryFailed = loss === 'failed';
+        if (!cutShort) return;
+        const { abandoned, lastCode, elapsedMs } = cutShort;
         // The last address gets all the time it needs. If that is silent too, the host is down.
         if (lastCode === 'ETIMEDOUT' || elapsedMs >= FAIR_CHANCE_MS * abandoned.length) return;
         if (targets.size >= MAX_TARGETS) targets.clear();
@@ -62,24 +67,19 @@ export const connectAttemptCutShort: Rule = {
         });
       },
 
-      dialAfterLoss(socket) {
-        const target = targets.size > 0 && targets.get(keyOf(socket));
+      dialled(socket, dial) {
+        const target = targets.size > 0 && targets.get(keyOf(dial));
         if (target) Object.assign(target, { retry: new WeakRef(socket), retryFailed: false });
-      },
-
-      lost(socket, loss) {
-        const target = targets.size > 0 && targets.get(keyOf(socket));
-        if (target && target.retry?.deref() === socket) target.retryFailed = loss === 'failed';
       },
     };
   },
 };
 
-function keyOf({ peer, origin }: SocketRecord): string {
+function keyOf({ peer, origin }: Connection | Dial): string {
   const frame = origin && nearestOwn(origin);
   return `${peer?.name} ${frame ? placeOf(frame) : ''}`;
 }
 
 function hasRecovered({ retry, retryFailed }: Target): boolean {
-  return retry !== null && !retryFailed && retry.deref()?.phase !== 'connecting';
+  return retry !== null && !retryFailed && retry.deref()?.stage !== 'connecting';
 }

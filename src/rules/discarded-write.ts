@@ -1,8 +1,10 @@
-import type { Discard } from '../model/transport';
+import type { Close } from '../model/close';
+import type { Connection } from '../model/records';
+import type { Discard } from '../model/writes';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { plural } from '../support/text';
-import { openedAt } from './shared/blame';
 import type { Rule } from './rule';
+import { openedAt } from './shared/blame';
 
 const HINTS = {
   socket: undefined,
@@ -19,8 +21,9 @@ export const discardedWrite: Rule = {
     'To abort on purpose, pass an error to destroy().',
   hiddenBy: ['use-after-release', 'discarded-write'],
 
-  create: (report) => ({
-    discard(socket, discard) {
+  create(report) {
+    function judge(socket: Connection, { discard }: Close): void {
+      if (!discard) return;
       const { of, bytes, ended, stack } = discard;
       const caller = firstOutsideNode(stack);
       if (!caller || !wasMeantToArrive(discard)) return;
@@ -44,8 +47,10 @@ export const discardedWrite: Rule = {
           details: { discardedBytes: bytes },
         }),
       });
-    },
-  }),
+    }
+
+    return { closed: judge, leaseFailed: (socket, exchange, close) => void (exchange ?? judge(socket, close)) };
+  },
 };
 
 function wasMeantToArrive({ ended, within, data, first, on }: Discard): boolean {

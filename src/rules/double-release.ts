@@ -12,9 +12,9 @@ export const doubleRelease: Rule = {
   hiddenBy: OWNERSHIP_FAULTS,
 
   create: (report) => ({
-    ...driverDoubleRelease(report),
-
-    strayRelease(socket, { by, bothByNode, stack }) {
+    releasedAgain(release) {
+      if (release.of === 'borrow') return driverDoubleRelease(report, release);
+      const { socket, by, bothByNode, stack } = release;
       const { owner } = socket;
       report({
         socket,

@@ -12,7 +12,9 @@ export const doubleUpgrade: Rule = {
     'with ws, create each server with { noServer: true } and call its handleUpgrade(). Give each proxy its own path filter.',
 
   create: (report) => ({
-    answeredTwice(socket, first, second) {
+    misframed(socket, fault) {
+      if (fault.kind !== 'upgrade') return;
+      const { first, second } = fault;
       if (!first.stack) budget.upgrade.focus();
       // A package that answers by itself was put on the server by the program.
       const attached = second.stack && (second.listener ?? second.stack);

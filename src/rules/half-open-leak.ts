@@ -1,11 +1,11 @@
 import { howLong, patience, Stalls } from '../model/patience';
 import { livePipes } from '../model/pipe-link';
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
 import { currentTurn, now } from '../support/clock';
 import { plural } from '../support/text';
-import { blameOpening, openedAt } from './shared/blame';
 import type { Rule } from './rule';
+import { blameOpening, openedAt } from './shared/blame';
 
 const JUST_CLOSED_MS = 100;
 
@@ -21,9 +21,9 @@ export const halfOpenLeak: Rule = {
   create(report) {
     const stalls = new Stalls();
     /** Given a signal that is already aborted, Node emits 'close' and then connects all the same. */
-    const dialledAfterAbort = new WeakSet<SocketRecord>();
+    const dialledAfterAbort = new WeakSet<Connection>();
 
-    function leaked(socket: SocketRecord, stalledMs: number): void {
+    function leaked(socket: Connection, stalledMs: number): void {
       const { unreadBytes } = socket;
       const unread = unreadBytes > 0 ? `, with ${plural(unreadBytes, 'byte')} unread` : '';
       const [message, hint] = dialledAfterAbort.has(socket)
@@ -31,7 +31,7 @@ export const halfOpenLeak: Rule = {
             `A socket was dialled with a signal that was already aborted. Node emitted 'close' and connected all the same, and has kept the descriptor ${howLong(stalledMs)} since the peer left.`,
             'Call signal.throwIfAborted() before net.connect().',
           ]
-        : socket.phase === 'closing'
+        : socket.stage === 'closing'
           ? [
               `Both sides have ended, but the socket has kept its descriptor ${howLong(stalledMs)}${unread}.`,
               "Unread bytes hold back 'end', and with it the close. Call socket.resume() to discard them.",
@@ -55,11 +55,12 @@ export const halfOpenLeak: Rule = {
     }
 
     return {
-      redial(socket) {
+      dialled(socket, { again }) {
+        if (!again) return;
         if (socket.dials === 0 && socket.errorCode === 'ABORT_ERR') dialledAfterAbort.add(socket);
       },
 
-      sweepSocket(socket) {
+      connectionSwept(socket) {
         if (!socket.peerEnded) return false;
         // A live pipe will bring the answer, or is taking the last bytes at its own pace.
         if (socket.owner || socket.unsentBytes > 0 || livePipes(socket.pipes).length > 0) {
@@ -69,13 +70,13 @@ export const halfOpenLeak: Rule = {
         if (!socket.origin) budget.socket.focus();
         // The last sweep waits for nothing, and a close that has only just come proves nothing.
         if (patience.longMs < JUST_CLOSED_MS && hasJustClosed(socket)) return true;
-        const mark = `${socket.bytesWritten} ${socket.unreadBytes} ${socket.phase}`;
+        const mark = `${socket.bytesWritten} ${socket.unreadBytes} ${socket.stage}`;
         return stalls.wait(socket, mark, patience.longMs, (ms) => leaked(socket, ms));
       },
     };
   },
 };
 
-function hasJustClosed({ peerEndedAt, peerEndedIn }: SocketRecord): boolean {
+function hasJustClosed({ peerEndedAt, peerEndedIn }: Connection): boolean {
   return now() - peerEndedAt < JUST_CLOSED_MS || peerEndedIn === currentTurn();
 }

@@ -1,10 +1,10 @@
 import { isLastSweep, patience } from '../model/patience';
-import type { SocketRecord } from '../model/socket';
-import type { Backlog } from '../model/transport';
+import type { Connection } from '../model/records';
+import type { Backlog } from '../model/writes';
 import { nearestOwn } from '../stacks/frame';
 import { duration } from '../support/text';
-import { openedAt } from './shared/blame';
 import type { Rule } from './rule';
+import { openedAt } from './shared/blame';
 
 const MIB = 1024 * 1024;
 /** A writer with a cap of its own stops short of these, or stops adding. */
@@ -43,10 +43,10 @@ export const ignoredBackpressure: Rule = {
   hiddenBy: ['ignored-backpressure'],
 
   create(report) {
-    const courses = new WeakMap<SocketRecord, Map<Backlog, Course>>();
+    const courses = new WeakMap<Connection, Map<Backlog, Course>>();
     const reported = new WeakSet<Backlog>();
 
-    function speak(socket: SocketRecord, backlog: Backlog, { since }: Course): void {
+    function speak(socket: Connection, backlog: Backlog, { since }: Course): void {
       reported.add(backlog);
       const { queuedBytes, origin } = backlog;
       const ms = patience.awakeMs - since;
@@ -64,7 +64,7 @@ export const ignoredBackpressure: Rule = {
       });
     }
 
-    function isProven(socket: SocketRecord, backlog: Backlog, course: Course): boolean {
+    function isProven(socket: Connection, backlog: Backlog, course: Course): boolean {
       const { awakeMs, ms, longMs } = patience;
       const excess = excessOf(backlog);
       const rises = excess > course.peakBytes;
@@ -82,8 +82,8 @@ export const ignoredBackpressure: Rule = {
     }
 
     return {
-      backlogGrew(socket, backlog) {
-        if (reported.has(backlog)) return;
+      wrote(socket, backlog) {
+        if (!('of' in backlog) || reported.has(backlog)) return;
         const own = courses.get(socket) ?? new Map<Backlog, Course>();
         const since = patience.awakeMs;
         const course = own.get(backlog) ?? { since, peakBytes: 0, heldSince: null, sentBytes: -1, sentAt: since };
@@ -92,7 +92,7 @@ export const ignoredBackpressure: Rule = {
         if (excessOf(backlog) > limit && backlog.samples >= FEWEST_WRITES) speak(socket, backlog, course);
       },
 
-      sweepSocket(socket) {
+      connectionSwept(socket) {
         const own = courses.get(socket);
         if (!own) return false;
         for (const [backlog, course] of own) {

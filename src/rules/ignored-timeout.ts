@@ -1,13 +1,13 @@
 import { ClientExchange } from '../model/exchange';
 import { Outcomes } from '../model/outcome';
 import { howLong, patience, Stalls } from '../model/patience';
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
 import type { FiredTimeout, StalledWork, TimeoutHolder } from '../model/timeout';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { duration } from '../support/text';
-import { blameOpening, blameRequest, openedAt, sentAt, suspect } from './shared/blame';
 import type { Culprit, Rule } from './rule';
+import { blameOpening, blameRequest, openedAt, sentAt, suspect } from './shared/blame';
 
 const NAMES: Record<TimeoutHolder, string> = {
   socket: "The socket's timeout",
@@ -59,9 +59,9 @@ export const ignoredTimeout: Rule = {
   create(report) {
     const stalls = new Stalls();
     const outcomes = new Outcomes();
-    const fired = new WeakMap<SocketRecord, Set<FiredTimeout>>();
+    const fired = new WeakMap<Connection, Set<FiredTimeout>>();
 
-    function hung(socket: SocketRecord, timeout: FiredTimeout, hungMs: number): void {
+    function hung(socket: Connection, timeout: FiredTimeout, hungMs: number): void {
       const { ms, holder, work, heard, origin, exchange } = timeout;
       report({
         socket,
@@ -82,7 +82,7 @@ export const ignoredTimeout: Rule = {
       });
     }
 
-    function waits(socket: SocketRecord, timeout: FiredTimeout): boolean {
+    function waits(socket: Connection, timeout: FiredTimeout): boolean {
       if (timeout.outcome() !== 'waiting') return false;
       return stalls.wait(timeout, null, patience.longMs, (ms) => {
         if (timeout.isDeadline) hung(socket, timeout, ms);
@@ -97,7 +97,7 @@ export const ignoredTimeout: Rule = {
         fired.set(socket, (fired.get(socket) ?? new Set<FiredTimeout>()).add(timeout));
       },
 
-      sweepSocket(socket) {
+      connectionSwept(socket) {
         const timeouts = fired.get(socket);
         if (!timeouts) return false;
         for (const timeout of timeouts) if (!waits(socket, timeout)) timeouts.delete(timeout);
@@ -107,7 +107,7 @@ export const ignoredTimeout: Rule = {
   },
 };
 
-function blame(socket: SocketRecord, { holder, origin, exchange }: FiredTimeout): Culprit {
+function blame(socket: Connection, { holder, origin, exchange }: FiredTimeout): Culprit {
   const setter = origin && (holder === 'socket' ? firstOutsideNode(origin) : nearestOwn(origin));
   if (exchange instanceof ClientExchange) return { own: setter && [setter], otherwise: blameRequest(exchange) };
   return setter ?? blameOpening(socket);

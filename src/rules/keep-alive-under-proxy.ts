@@ -12,7 +12,11 @@ export const keepAliveUnderProxy: Rule = {
   hint: `${ADVICE} Or lower the proxy's, which in nginx is keepalive_timeout in the upstream block.`,
 
   create: (report) => ({
-    proxyExpired(socket, { idleMs, header, keepAliveTimeoutMs }) {
+    closed(socket, { expired }) {
+      const { proxy, idle, timeoutMs: idleMs } = socket;
+      if (!expired || !idle || !proxy?.server.listening) return;
+      const { header } = proxy;
+      const keepAliveTimeoutMs = proxy.server.keepAliveTimeout ?? 0;
       report({
         socket,
         culprit: blameOpening(socket),

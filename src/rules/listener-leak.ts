@@ -1,18 +1,18 @@
-import type { ListenerEntry } from '../model/ledger';
+import { isOwnDecision } from '../model/close';
+import type { ListenerEntry } from '../model/listener-history';
 import { defer, patience, Stalls } from '../model/patience';
 import { livePipes } from '../model/pipe-link';
-import { watch } from '../model/registry';
-import type { EventName, Listener, SocketRecord } from '../model/socket';
+import type { Connection, EventName, Listener } from '../model/records';
 import { budget, stackFromReserve } from '../stacks/budget';
 import { firstOutsideNode } from '../stacks/frame';
 import { mayBeAlike } from '../support/functions';
 import { peek } from '../support/peek';
 import { redactEvent } from '../support/redact';
 import { plural } from '../support/text';
+import type { Rule } from './rule';
 import { blameSampled, openedAt } from './shared/blame';
 import { driverListenerLeak } from './shared/driver-listener-leak';
 import { alike, growthOf, NODE_LIMIT, type Growth } from './shared/listener-growth';
-import type { Rule } from './rule';
 
 const ROUNDS = 5;
 /** So many listeners of a pile go without a stack, and are told from others by their names alone. */
@@ -35,16 +35,16 @@ export const listenerLeak: Rule = {
   hint: 'Remove the listener when its request or operation is over, or add it only once for each socket.',
 
   create(report) {
-    const suspicions = new WeakMap<SocketRecord, Suspicion>();
+    const suspicions = new WeakMap<Connection, Suspicion>();
     const [stalls, settling] = [new Stalls(false), new Stalls(false)];
 
-    function suspicionOf(socket: SocketRecord): Suspicion {
+    function suspicionOf(socket: Connection): Suspicion {
       const suspicion = suspicions.get(socket) ?? { reported: new Set(), growing: new Map(), carried: [] };
       suspicions.set(socket, suspicion);
       return suspicion;
     }
 
-    function leak(socket: SocketRecord, entry: ListenerEntry, count: number, why: string, hint?: string): void {
+    function leak(socket: Connection, entry: ListenerEntry, count: number, why: string, hint?: string): void {
       const { reported, growing } = suspicionOf(socket);
       growing.delete(entry.event);
       if (reported.has(entry.event)) return;
@@ -63,14 +63,14 @@ export const listenerLeak: Rule = {
       });
     }
 
-    function grew(socket: SocketRecord, entry: ListenerEntry, count: number, rounds: number): void {
+    function grew(socket: Connection, entry: ListenerEntry, count: number, rounds: number): void {
       const why = `they have grown over ${rounds} rounds of use, and none has come off`;
       leak(socket, entry, count, why, hintFor(socket, entry));
     }
 
-    function checkGrowth(socket: SocketRecord, entry: ListenerEntry): void {
+    function checkGrowth(socket: Connection, entry: ListenerEntry): void {
       const { event } = entry;
-      const earlier = socket.ledger?.entriesOf(event).at(-KNOWN_BY_NAME - 1);
+      const earlier = socket.history?.entriesOf(event).at(-KNOWN_BY_NAME - 1);
       const suspicion = suspicions.get(socket);
       if (!earlier?.growing || earlier.round === entry.round || suspicion?.reported.has(event)) return;
       const suspect = suspicion?.growing.get(event);
@@ -84,17 +84,16 @@ export const listenerLeak: Rule = {
       entry.stack ??= stackFromReserve();
       if (firmRounds >= ROUNDS) return grew(socket, entry, count, rounds);
       suspicionOf(socket).growing.set(event, entry);
-      watch(socket);
     }
 
-    function judgeGrowth(socket: SocketRecord, entry: ListenerEntry, isProof: (growth: Growth) => boolean): void {
+    function judgeGrowth(socket: Connection, entry: ListenerEntry, isProof: (growth: Growth) => boolean): void {
       const growth = growthOf(socket, entry);
       if (growth.rounds >= ROUNDS && isProof(growth))
         grew(socket, entry, socket.listenerCount(entry.event), growth.rounds);
       else suspicions.get(socket)?.growing.delete(entry.event);
     }
 
-    function checkCarried(socket: SocketRecord, entry: ListenerEntry, count: number): void {
+    function checkCarried(socket: Connection, entry: ListenerEntry, count: number): void {
       const { carried, reported } = suspicionOf(socket);
       const alikeByName = carried.filter(
         ({ event, listener }) => event === entry.event && mayBeAlike(listener, entry.listener),
@@ -102,7 +101,7 @@ export const listenerLeak: Rule = {
       if (alikeByName.length === 0 || reported.has(entry.event)) return;
       if (!(entry.stack ??= stackFromReserve()) || !firstOutsideNode(entry.stack)) return;
       const present = new Set(socket.listeners(entry.event));
-      const known = socket.ledger?.entriesOf(entry.event) ?? [];
+      const known = socket.history?.entriesOf(entry.event) ?? [];
       // Where the first connection's were added is not known, so those count only if they are the same function.
       const joins = alikeByName.some(({ listener }) => {
         const old = known.find((other) => other.listener === listener && other.stack);
@@ -125,7 +124,7 @@ export const listenerLeak: Rule = {
       );
     }
 
-    function checkTwin(socket: SocketRecord, entry: ListenerEntry): void {
+    function checkTwin(socket: Connection, entry: ListenerEntry): void {
       const { listener } = entry;
       const attached = (): number => socket.listeners('data').filter((other) => other === listener).length;
       // One that takes no chunk only keeps the socket flowing. A crowd is for the check of growth.
@@ -153,11 +152,12 @@ export const listenerLeak: Rule = {
         checkGrowth(socket, entry);
       },
 
-      redial(socket) {
+      dialled(socket, { again }) {
+        if (!again) return;
         if (socket.dials === 0 || suspicions.get(socket)?.reported.size) return;
         // What was added after the last connection's end is meant for this one.
-        const fresh = (socket.ledger?.allEntries() ?? []).filter(
-          (entry) => entry.once && entry.firmRound === socket.rounds && /^clos/.test(entry.phase),
+        const fresh = (socket.history?.allEntries() ?? []).filter(
+          (entry) => entry.once && entry.firmRound === socket.rounds && /^clos/.test(entry.stage),
         );
         const carried = socket.oneShotListeners().filter(({ event }) => event !== 'close');
         for (const entry of fresh) {
@@ -168,12 +168,12 @@ export const listenerLeak: Rule = {
         }
         suspicionOf(socket).carried = carried;
         for (const entry of fresh) {
-          if (entry.phase === 'closed' && entry.stack) checkCarried(socket, entry, socket.listenerCount(entry.event));
+          if (entry.stage === 'closed' && entry.stack) checkCarried(socket, entry, socket.listenerCount(entry.event));
         }
       },
 
-      sweepSocket(socket) {
-        const suspicion = socket.ledger ? suspicions.get(socket) : undefined;
+      connectionSwept(socket) {
+        const suspicion = socket.history ? suspicions.get(socket) : undefined;
         if (!suspicion?.growing.size) return false;
         for (const entry of suspicion.growing.values()) {
           const count = socket.listenerCount(entry.event);
@@ -186,15 +186,15 @@ export const listenerLeak: Rule = {
       },
 
       // Pipes and write helpers take their listeners off at 'finish', before the socket is destroyed.
-      end(socket) {
+      ended(socket) {
         for (const entry of suspicions.get(socket)?.growing.values() ?? []) {
           if (!AWAITED.includes(entry.event)) judgeGrowth(socket, entry, () => true);
         }
       },
 
-      destroy(socket, cause) {
-        const byUs = socket.closedByUs || cause.by === 'us';
-        for (const entry of (socket.ledger && suspicions.get(socket)?.growing.values()) ?? []) {
+      closed(socket, cause) {
+        const byUs = socket.closedByUs || isOwnDecision(cause);
+        for (const entry of (socket.history && suspicions.get(socket)?.growing.values()) ?? []) {
           const isPile = socket.listenerCount(entry.event) > NODE_LIMIT;
           // Calls in flight wait for a reply or for the close, and so do their listeners.
           const mayWait = AWAITED.includes(entry.event) && !(byUs && isPile);
@@ -205,7 +205,7 @@ export const listenerLeak: Rule = {
   },
 };
 
-function hintFor(socket: SocketRecord, { event, once, stack }: ListenerEntry): string | undefined {
+function hintFor(socket: Connection, { event, once, stack }: ListenerEntry): string | undefined {
   if (stack && socket.adderOf(stack) === 'destroySoon') {
     return 'Call destroySoon() only once: check socket.writableEnded first. To give up on a peer, call destroy().';
   }

@@ -1,10 +1,10 @@
-import { ServerExchange, type Exchange } from '../model/exchange';
+import { ServerExchange } from '../model/exchange';
 import { howLong, patience, Stalls } from '../model/patience';
 import { livePipes, type PipeLink } from '../model/pipe-link';
-import type { SocketRecord } from '../model/socket';
+import type { Connection, Exchange } from '../model/records';
 import { budget } from '../stacks/budget';
-import { blamePipe, openedAt } from './shared/blame';
 import type { Rule } from './rule';
+import { blamePipe, openedAt } from './shared/blame';
 
 export const orphanedPipe: Rule = {
   id: 'orphaned-pipe',
@@ -18,7 +18,7 @@ export const orphanedPipe: Rule = {
   create(report) {
     const stalls = new Stalls();
 
-    function wait(socket: SocketRecord, link: PipeLink): boolean {
+    function wait(socket: Connection, link: PipeLink): boolean {
       if (!link.origin) budget.pipe.focus();
       const request = socket.owner ? `, in the middle of ${socket.owner.label()}` : '';
       return stalls.wait(link, socket.bytesWritten - socket.unsentBytes, patience.longMs, (ms) =>
@@ -38,11 +38,11 @@ export const orphanedPipe: Rule = {
     }
 
     return {
-      sweepSocket(socket) {
+      connectionSwept(socket) {
         const { owner } = socket;
         const links = owner ? pipesOf(owner) : socket.idle ? null : socket.pipes;
         // Once we have ended it, a socket is only being drained.
-        if (!links?.length || socket.phase === 'closing') return false;
+        if (!links?.length || socket.stage === 'closing') return false;
         if (livePipes(links).length > 0) return true;
         const orphaned = links.find((link) => link.state() === 'gone');
         if (!orphaned || (owner ? isReadElsewhere(owner, orphaned) : socket.hasReader)) return false;

@@ -12,11 +12,12 @@ export const overlappingConnect: Rule = {
   hiddenBy: ['reconnect-before-close'],
 
   create: (report) => ({
-    redial(socket) {
-      const { phase } = socket;
+    dialled(socket, { again }) {
+      if (!again) return;
+      const { stage } = socket;
       // A socket that was made from a handle may only be bound.
-      const connected = phase === 'open' && (socket.dials > 0 || socket.addresses().remote !== null);
-      if (phase !== 'connecting' && !connected) return;
+      const connected = stage === 'open' && (socket.dials > 0 || socket.addresses().remote !== null);
+      if (stage !== 'connecting' && !connected) return;
       report({
         socket,
         culprit: blameCall(socket, 'connect'),
@@ -34,7 +35,7 @@ export const overlappingConnect: Rule = {
     },
 
     // A lookup survives destroy() and 'close'. Nothing shows whether it is still pending, until it collides.
-    destroy(socket, { code }) {
+    closed(socket, { code }) {
       const collided = code === 'EALREADY' || code === 'EISCONN';
       if (!collided || socket.dials < 2 || socket.reported?.includes('overlapping-connect')) return;
       report({

@@ -1,9 +1,10 @@
 import { DriverPool } from '../model/driver-pool';
 import { holdOf, type Hold } from '../model/hold';
 import { defer, howLong, patience, Stalls } from '../model/patience';
-import type { Owner, PoolRecord, Queue } from '../model/pool';
+import type { Owner, Pool, Queue } from '../model/records';
 import type { Stack } from '../stacks/frame';
 import { plural } from '../support/text';
+import { OWNERSHIP_FAULTS, type Description, type Rule } from './rule';
 import {
   blameGroup,
   describeHold,
@@ -14,7 +15,6 @@ import {
   suspectHolder,
   type HolderGroup,
 } from './shared/holders';
-import { OWNERSHIP_FAULTS, type Description, type Rule } from './rule';
 
 const SHOWN = 5;
 const NO_LARGER_POOL = 'A larger pool only puts the hang off.';
@@ -71,7 +71,7 @@ export const poolStarvation: Rule = {
       return standing;
     }
 
-    function starved(pool: PoolRecord, queue: Queue, sighting: Sighting, standing: Standing): void {
+    function starved(pool: Pool, queue: Queue, sighting: Sighting, standing: Standing): void {
       const isNews = !sighting.reported && !standing.reported;
       sighting.reported = standing.reported = true;
       if (!isNews) return;
@@ -89,7 +89,7 @@ export const poolStarvation: Rule = {
     }
 
     /** The program may well die of the timeout, and the last sweep runs this whatever the time. */
-    function lookLast(pool: PoolRecord, sighting: Sighting): void {
+    function lookLast(pool: Pool, sighting: Sighting): void {
       sighting.awaitsLastLook = defer(patience.ms, () => {
         for (const queue of pool.queues()) {
           const standing = standingOf(queue);
@@ -99,8 +99,22 @@ export const poolStarvation: Rule = {
       });
     }
 
+    // In a deadlock it is the timeout that makes the holders let go, so they never stand still for long after it.
+    function checkDeadlock(pool: Pool, queue: Queue): void {
+      const sighting = sightings.get(queue.identity ?? pool);
+      if (!sighting || sighting.working || sighting.turn !== queue.turn) return;
+      const standing = standingOf(queue);
+      standings.delete(queue.holders);
+      // Some are rolling back by now.
+      standing.holds = standing.holds.map((hold) =>
+        hold.working ? { ...hold, working: false, state: 'nothing in flight' } : hold,
+      );
+      if (nestedWaiter(queue, groupByLine(standing.holds))) starved(pool, queue, sighting, standing);
+    }
+
     return {
-      sweepQueue(pool, queue) {
+      queueSwept(pool, queue) {
+        if (queue.isResuming) return checkDeadlock(pool, queue);
         const identity = queue.identity ?? pool;
         if (queue.connecting) return void sightings.delete(identity);
         const standing = standingOf(queue);
@@ -121,23 +135,10 @@ export const poolStarvation: Rule = {
         if (queue.timedOut && !seen.awaitsLastLook && !seen.reported) lookLast(pool, seen);
       },
 
-      sweepPool(pool, hasQueue) {
+      poolSwept(pool, hasQueue) {
         if (standings.size > 0) standings.clear();
         if (!hasQueue) sightings.delete(pool);
         return false;
-      },
-
-      // In a deadlock it is the timeout that makes the holders let go, so they never stand still for long after it.
-      queueResumes(pool, queue) {
-        const sighting = sightings.get(queue.identity ?? pool);
-        if (!sighting || sighting.working || sighting.turn !== queue.turn) return;
-        const standing = standingOf(queue);
-        standings.delete(queue.holders);
-        // Some are rolling back by now.
-        standing.holds = standing.holds.map((hold) =>
-          hold.working ? { ...hold, working: false, state: 'nothing in flight' } : hold,
-        );
-        if (nestedWaiter(queue, groupByLine(standing.holds))) starved(pool, queue, sighting, standing);
       },
     };
   },
@@ -155,7 +156,7 @@ function nestedWaiter({ waiters, first }: Queue, [suspects]: HolderGroup[]): Sta
   return nested.length >= suspects.holds.length ? nested[0] : undefined;
 }
 
-function describe(pool: PoolRecord, queue: Queue, groups: HolderGroup[], stalledMs: number): Description {
+function describe(pool: Pool, queue: Queue, groups: HolderGroup[], stalledMs: number): Description {
   const { waiting, timedOut = 0, refused = 0, peer, first, holders } = queue;
   const { words } = pool;
   const nested = nestedWaiter(queue, groups);
@@ -191,7 +192,7 @@ function describe(pool: PoolRecord, queue: Queue, groups: HolderGroup[], stalled
 }
 
 function diagnose(
-  { words }: PoolRecord,
+  { words }: Pool,
   queue: Queue,
   groups: HolderGroup[],
   deadlock: boolean,

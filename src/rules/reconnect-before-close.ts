@@ -1,6 +1,6 @@
-import type { SocketRecord } from '../model/socket';
-import { blameCall } from './shared/blame';
+import type { Connection } from '../model/records';
 import type { Rule } from './rule';
+import { blameCall } from './shared/blame';
 
 export const reconnectBeforeClose: Rule = {
   id: 'reconnect-before-close',
@@ -9,7 +9,8 @@ export const reconnectBeforeClose: Rule = {
   hint: "Use a new socket, or dial again from the 'close' listener. The old connection's teardown hits the new one.",
 
   create: (report) => ({
-    redial(socket) {
+    dialled(socket, { again }) {
+      if (!again) return;
       if ((socket.state !== 'closing' && socket.state !== 'half-open') || socket.neverDialled) return;
       const after = whatBeganTheClose(socket);
       report({
@@ -28,8 +29,8 @@ export const reconnectBeforeClose: Rule = {
   }),
 };
 
-function whatBeganTheClose({ errorCode, destroyed, phase }: SocketRecord): string {
+function whatBeganTheClose({ errorCode, destroyed, stage }: Connection): string {
   if (errorCode) return `the error ${errorCode}`;
-  if (phase === 'open') return "the peer's 'end'";
+  if (stage === 'open') return "the peer's 'end'";
   return destroyed ? 'destroy()' : 'end()';
 }

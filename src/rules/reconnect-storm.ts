@@ -1,15 +1,15 @@
+import { isTroubled } from '../model/losses';
 import { Attempt, Outage } from '../model/outage';
 import { defer, patience } from '../model/patience';
-import type { SocketRecord } from '../model/socket';
-import { isTroubled } from '../model/transport';
+import type { Connection } from '../model/records';
 import { callersBeforeGap } from '../stacks/async-window';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, isOutsideNode, isOwn, nearestOwn, placeOf, type Stack } from '../stacks/frame';
 import { now } from '../support/clock';
 import { currentDescent, followLineage, markLineage, stopLineage } from '../support/lineage';
 import { duration } from '../support/text';
-import { blameSampled, suspectOpening } from './shared/blame';
 import type { Description, Rule } from './rule';
+import { blameSampled, suspectOpening } from './shared/blame';
 
 /** A loop is looked into after this many redials without a pause, and reported after this many. */
 const LOOP_SUSPECTED = 20;
@@ -91,15 +91,15 @@ export const reconnectStorm: Rule = {
 
   create(report) {
     const suspects = new Map<string, Suspect>();
-    const attempts = new WeakMap<SocketRecord, Attempt>();
+    const attempts = new WeakMap<Connection, Attempt>();
     const look = new Look();
 
     /** A package may dial after an async gap, and then only a later dial can show the program's line. */
-    function speak(socket: SocketRecord, suspect: Suspect, description: Omit<Description, 'stacks'>): void {
+    function speak(socket: Connection, suspect: Suspect, description: Omit<Description, 'stacks'>): void {
       suspect.reported = true;
       look.succeed();
       const { peer, origin, reported } = socket;
-      const send = (subject: SocketRecord | null): void => {
+      const send = (subject: Connection | null): void => {
         const named = suspect.named ?? (isSameDialler(suspect.first, origin) ? suspect.first : null);
         const stack = named ?? origin;
         report({
@@ -114,7 +114,7 @@ export const reconnectStorm: Rule = {
     }
 
     /** Returns true if one attempt has led to two, and each of those to two more. */
-    function trace(socket: SocketRecord, suspect: Suspect, handles: object[], lookMs: number): boolean {
+    function trace(socket: Connection, suspect: Suspect, handles: object[], lookMs: number): boolean {
       const descent = currentDescent();
       if (!descent) {
         suspect.deepest = suspect.deepenings = 0;
@@ -143,7 +143,8 @@ export const reconnectStorm: Rule = {
     }
 
     return {
-      lost(socket, loss) {
+      closed(socket, { loss }) {
+        if (!loss || !isTroubled(socket.peer?.name ?? '')) return;
         const name = socket.peer?.name ?? '';
         const suspect = suspects.get(name) ?? new Suspect();
         suspects.set(name, suspect);
@@ -153,11 +154,10 @@ export const reconnectStorm: Rule = {
         if (attempt) attempt.lost = true;
       },
 
-      dialAfterLoss(socket, { handles, path }) {
-        const name = socket.peer?.name ?? '';
+      dialled(socket, { peer, origin, handles, path }) {
+        const name = peer?.name ?? '';
         const suspect = suspects.get(name);
-        if (!suspect) return;
-        const { origin } = socket;
+        if (!suspect || !isTroubled(name)) return;
         if (origin && (origin.some(isOwn) || callersBeforeGap(origin)?.length)) suspect.named = origin;
         if (suspect.reported) return;
         const multiplies = suspect.dial(path);
@@ -188,7 +188,8 @@ export const reconnectStorm: Rule = {
         }
       },
 
-      surveyDone() {
+      sweepEnded(isOutOfDescriptors) {
+        if (isOutOfDescriptors) return;
         for (const name of suspects.keys()) if (!isTroubled(name)) suspects.delete(name);
       },
     };

@@ -1,8 +1,7 @@
 import type { Finding, Severity } from '../contract/finding';
 import type { Events } from '../model/events';
-import type { Exchange } from '../model/exchange';
 import type { Peer } from '../model/peer';
-import type { SocketRecord } from '../model/socket';
+import type { Connection, Exchange } from '../model/records';
 import type { CodeFrame, Stack } from '../stacks/frame';
 
 /**
@@ -37,7 +36,7 @@ export interface Description {
 }
 
 export interface Violation {
-  socket: SocketRecord | null;
+  socket: Connection | null;
   /** The request that it is about, if that is not the socket's owner. */
   exchange?: Exchange;
   /** For a pool that has no socket. */

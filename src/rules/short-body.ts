@@ -1,13 +1,13 @@
-import type { ShortBody } from '../model/http-faults';
+import type { WrongLength } from '../model/misframing';
 import { defer } from '../model/patience';
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { drop } from '../support/health';
 import { redactMethod, redactPath } from '../support/redact';
 import { plural } from '../support/text';
-import { blameOpening, blameSampled } from './shared/blame';
 import { OWNERSHIP_FAULTS, type Culprit, type LabelledStack, type Rule } from './rule';
+import { blameOpening, blameSampled } from './shared/blame';
 
 /** To close the connection right after is a way to abort a message. */
 const ABORT_MS = 100;
@@ -28,7 +28,7 @@ export const shortBody: Rule = {
   hiddenBy: OWNERSHIP_FAULTS,
 
   create(report) {
-    function judge(socket: SocketRecord, body: ShortBody): void {
+    function judge(socket: Connection, body: WrongLength): void {
       const { declared, sent } = body;
       const isResponse = socket.side === 'server';
       report({
@@ -51,7 +51,8 @@ export const shortBody: Rule = {
     }
 
     return {
-      shortBody(socket, body) {
+      misframed(socket, body) {
+        if (body.kind !== 'length' || body.sent > body.declared) return;
         const deferred = defer(ABORT_MS, () => {
           const wasAborted = socket.closedByUs || socket.errorCode === 'ABORT_ERR';
           if (!wasAborted) judge(socket, body);
@@ -62,11 +63,11 @@ export const shortBody: Rule = {
   },
 };
 
-export function blameBody(socket: SocketRecord, body: ShortBody): Culprit {
+export function blameBody(socket: Connection, body: WrongLength): Culprit {
   return socket.side === 'server' ? blameResponse(socket, body) : blameSender(body);
 }
 
-export function bodyStacks({ side }: SocketRecord, { method, path, origin, pipe }: ShortBody): LabelledStack[] {
+export function bodyStacks({ side }: Connection, { method, path, origin, pipe }: WrongLength): LabelledStack[] {
   return [
     [side === 'server' ? 'ended at' : `${redactMethod(method)} ${redactPath(path)}, sent at`, origin],
     ['piped at', pipe],
@@ -74,13 +75,13 @@ export function bodyStacks({ side }: SocketRecord, { method, path, origin, pipe 
 }
 
 /** A pipe ends the response from a stack that shows none of the program. */
-function blameResponse(socket: SocketRecord, { origin, pipe }: ShortBody): Culprit {
+function blameResponse(socket: Connection, { origin, pipe }: WrongLength): Culprit {
   const frames = [pipe, origin].flatMap((stack) => (stack && nearestOwn(stack)) ?? []);
   return { own: frames, otherwise: frames[0] ?? blameOpening(socket) };
 }
 
 /** A proxy pipes a client's request on by itself, so no caller of the program's is to be looked for. */
-function blameSender({ origin, pipe }: ShortBody): Culprit {
+function blameSender({ origin, pipe }: WrongLength): Culprit {
   const proxy = pipe && firstOutsideNode(pipe);
   return proxy ? { own: origin, otherwise: proxy } : blameSampled(origin, budget.request, nearestOwn);
 }

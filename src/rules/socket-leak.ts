@@ -1,16 +1,16 @@
 import { isLastSweep, patience } from '../model/patience';
 import { portOf } from '../model/peer';
 import { Population, type Silence } from '../model/population';
+import type { Connection } from '../model/records';
 import { openSockets } from '../model/registry';
-import type { SocketRecord } from '../model/socket';
 import { callersBeforeGap } from '../stacks/async-window';
 import { budget } from '../stacks/budget';
 import { nearestOwn, placeOf, type Stack } from '../stacks/frame';
-import { drop } from '../support/health';
 import { upsert } from '../support/collections';
+import { drop } from '../support/health';
 import { duration } from '../support/text';
-import { blameOpening, blameSampled, openedAt, suspectOpening } from './shared/blame';
 import type { Rule } from './rule';
+import { blameOpening, blameSampled, openedAt, suspectOpening } from './shared/blame';
 
 /** More than the pools of most libraries hold. */
 const TO_ONE_PEER = 11;
@@ -36,14 +36,14 @@ export const socketLeak: Rule = {
   hint: 'Open the connection once and share it, or close it on every path: in a finally block, or when what it serves closes.',
 
   create(report) {
-    const silences = new WeakMap<SocketRecord, Silence>();
+    const silences = new WeakMap<Connection, Silence>();
     const populations = new Map<string | Stack | null, Population>();
     /** By peer, the drivers' pools that this survey has met. Each may keep a socket of its own beside it. */
     const pools = new Map<string, Set<number>>();
     /** Streams are counted only while they could excuse something. */
     let isDialledGrowing = false;
 
-    function populationOf(socket: SocketRecord, silence: Silence): Population | null {
+    function populationOf(socket: Connection, silence: Silence): Population | null {
       if (silence.population?.retired === false) return silence.population;
       const { side, origin } = socket;
       const frame = side === 'client' && origin ? nearestOwn(origin) : undefined;
@@ -130,11 +130,38 @@ export const socketLeak: Rule = {
       });
     }
 
+    // The harm is done, so there is no waiting for growth: a place whose silent sockets are most of all is the cause.
+    function judgeShortage(): void {
+      const silent = new Map<Population, Connection[]>();
+      for (const socket of openSockets) {
+        const silence = silences.get(socket);
+        if (!silence || patience.awakeMs - silence.since < patience.longMs) continue;
+        const awaitsAnswer = socket.owner !== null || (socket.bytesWritten > 0 && socket.bytesRead === 0);
+        const population = awaitsAnswer || socket.pool || !isNeglected(socket) ? null : populationOf(socket, silence);
+        if (population) upsert(silent, population, () => []).push(socket);
+      }
+      for (const [population, { 0: socket, length: sockets }] of silent) {
+        if (!socket || population.reportedSize > 0 || sockets < Math.max(TO_ONE_PEER, openSockets.size / 2)) continue;
+        population.reportedSize = sockets;
+        report({
+          socket,
+          culprit: blameOpening(socket),
+          describe: () => ({
+            message: `The process has run out of file descriptors, and ${sockets} sockets from one place carry nothing.`,
+            event: 'left open',
+            hint: population.side === 'server' ? SERVER_HINT : undefined,
+            stacks: [openedAt(socket)],
+            details: { sockets },
+          }),
+        });
+      }
+    }
+
     return {
-      surveySocket(socket) {
+      connectionSwept(socket) {
         const { pool, peer } = socket;
         if (pool?.kind === 'driver' && peer) upsert(pools, peer.name, () => new Set()).add(pool.id);
-        if (pool || socket.phase !== 'open' || isLastSweep()) return false;
+        if (pool || socket.stage !== 'open' || isLastSweep()) return false;
         const at = patience.awakeMs;
         const bytes = socket.bytesRead + socket.bytesWritten;
         const silence = silences.get(socket);
@@ -153,7 +180,8 @@ export const socketLeak: Rule = {
         return false;
       },
 
-      surveyDone() {
+      sweepEnded(isOutOfDescriptors) {
+        if (isOutOfDescriptors) return judgeShortage();
         if (isLastSweep()) return;
         for (const population of populations.values()) population.endRound();
         isDialledGrowing = [...populations.values()].some(
@@ -171,43 +199,16 @@ export const socketLeak: Rule = {
         }
         pools.clear();
       },
-
-      // The harm is done, so there is no waiting for growth: a place whose silent sockets are most of all is the cause.
-      outOfDescriptors() {
-        const silent = new Map<Population, SocketRecord[]>();
-        for (const socket of openSockets) {
-          const silence = silences.get(socket);
-          if (!silence || patience.awakeMs - silence.since < patience.longMs) continue;
-          const awaitsAnswer = socket.owner !== null || (socket.bytesWritten > 0 && socket.bytesRead === 0);
-          const population = awaitsAnswer || socket.pool || !isNeglected(socket) ? null : populationOf(socket, silence);
-          if (population) upsert(silent, population, () => []).push(socket);
-        }
-        for (const [population, { 0: socket, length: sockets }] of silent) {
-          if (!socket || population.reportedSize > 0 || sockets < Math.max(TO_ONE_PEER, openSockets.size / 2)) continue;
-          population.reportedSize = sockets;
-          report({
-            socket,
-            culprit: blameOpening(socket),
-            describe: () => ({
-              message: `The process has run out of file descriptors, and ${sockets} sockets from one place carry nothing.`,
-              event: 'left open',
-              hint: population.side === 'server' ? SERVER_HINT : undefined,
-              stacks: [openedAt(socket)],
-              details: { sockets },
-            }),
-          });
-        }
-      },
     };
   },
 };
 
-function serverPortOf(socket: SocketRecord): string {
+function serverPortOf(socket: Connection): string {
   return portOf(socket.side === 'server' ? socket.addresses().local : socket.peer?.name);
 }
 
 /** Nothing is under way on it, nothing would close it, and no other rule has said why. */
-function isNeglected(socket: SocketRecord): boolean {
+function isNeglected(socket: Connection): boolean {
   if (socket.peerEnded || socket.unsentBytes > 0 || socket.reported?.some((id) => id !== 'socket-leak')) return false;
   if (socket.pipes?.some((link) => link.state() === 'gone')) return false;
   const { reader, timeout, keepAlive, neverAnswered, http } = socket.safeguards();
@@ -216,6 +217,6 @@ function isNeglected(socket: SocketRecord): boolean {
   return reader ? neverAnswered && (!keepAlive || http) : neverAnswered || !keepAlive;
 }
 
-function neglectOf(socket: SocketRecord): string {
+function neglectOf(socket: Connection): string {
   return socket.safeguards().neverAnswered ? 'were never answered' : 'have no reader, timeout or keep-alive';
 }

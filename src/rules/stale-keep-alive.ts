@@ -1,11 +1,11 @@
-import type { Cause } from '../model/events';
+import type { Close } from '../model/close';
 import type { ClientExchange } from '../model/exchange';
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
 import { duration } from '../support/text';
+import { OWNERSHIP_FAULTS, type Rule, type Violation } from './rule';
 import { blameRequest, sentAt } from './shared/blame';
 import { conflicts, headerLines, howItClosed, idleLimitsMs, metStaleSocket } from './shared/evidence';
 import { FailedRequests } from './shared/failed-requests';
-import { OWNERSHIP_FAULTS, type Rule, type Violation } from './rule';
 import { isUnframed, unframedBody } from './shared/unframed-body';
 
 /** No idle timeout is shorter. */
@@ -29,7 +29,8 @@ export const staleKeepAlive: Rule = {
   create(report) {
     const failures = new FailedRequests(report);
     return {
-      interrupted(socket, exchange, cause) {
+      leaseFailed(socket, exchange, cause) {
+        if (!exchange || cause.by !== 'peer') return;
         if (!metStaleSocket(socket, exchange)) return;
         const { previousOwner } = socket;
         if (isUnframed(previousOwner)) {
@@ -59,12 +60,12 @@ export const staleKeepAlive: Rule = {
   },
 };
 
-function announcedLimitMs({ previousOwner }: SocketRecord): number | null {
+function announcedLimitMs({ previousOwner }: Connection): number | null {
   const limits = idleLimitsMs(previousOwner);
   return limits.length > 0 ? Math.min(...limits) : null;
 }
 
-function stale(socket: SocketRecord, exchange: ClientExchange, cause: Cause, proof: string): Violation {
+function stale(socket: Connection, exchange: ClientExchange, cause: Close, proof: string): Violation {
   return {
     socket,
     exchange,
@@ -92,7 +93,7 @@ function stale(socket: SocketRecord, exchange: ClientExchange, cause: Cause, pro
   };
 }
 
-function advise(socket: SocketRecord, exchange: ClientExchange): string {
+function advise(socket: Connection, exchange: ClientExchange): string {
   const idleMs = exchange.idleBeforeMs;
   const limitMs = announcedLimitMs(socket);
   if (limitMs !== null && idleMs >= 0.8 * limitMs) {
@@ -108,7 +109,7 @@ function advise(socket: SocketRecord, exchange: ClientExchange): string {
   return `${closer} closes idle connections within ${duration(idleMs)}, and perhaps much sooner. ${letGoBefore(socket, exchange, 'its real limit')}`;
 }
 
-function letGoBefore({ pool }: SocketRecord, exchange: ClientExchange, limit: string): string {
+function letGoBefore({ pool }: Connection, exchange: ClientExchange, limit: string): string {
   if (pool?.kind === 'http2-session') {
     return `Close the session from a session.setTimeout() below ${limit}, and connect anew for the next request.`;
   }

@@ -1,11 +1,11 @@
 import { Outcomes, type Outcome } from '../model/outcome';
 import { howLong, LONG_PATIENCE, patience } from '../model/patience';
+import type { Connection } from '../model/records';
 import type { Occupation, ServerClose } from '../model/server-close';
-import type { SocketRecord } from '../model/socket';
 import { nearestOwn } from '../stacks/frame';
 import { plural } from '../support/text';
-import { blameOpening, openedAt } from './shared/blame';
 import type { Rule } from './rule';
+import { blameOpening, openedAt } from './shared/blame';
 
 /** `reused`: a kept-alive connection that goes on bringing requests. */
 type Holding = Exclude<Occupation, 'busy'> | 'reused';
@@ -18,7 +18,7 @@ interface Sighting {
 }
 
 interface Holder {
-  socket: SocketRecord;
+  socket: Connection;
   holding: Holding;
   ms: number;
 }
@@ -75,10 +75,10 @@ export const stalledServerClose: Rule = {
 
   create(report) {
     const closing = new Map<ServerClose, Round>();
-    const sightings = new WeakMap<SocketRecord, Sighting>();
+    const sightings = new WeakMap<Connection, Sighting>();
     const outcomes = new Outcomes();
 
-    function count(round: Round, socket: SocketRecord, occupation: Occupation, mark: number): void {
+    function count(round: Round, socket: Connection, occupation: Occupation, mark: number): void {
       const at = patience.awakeMs;
       const seen = sightings.get(socket) ?? { firstAt: at, requestsAtFirst: socket.requests, mark, stillSince: at };
       sightings.set(socket, seen);
@@ -121,7 +121,7 @@ export const stalledServerClose: Rule = {
       const { socket } = holder;
       const written = socket.bytesWritten;
       const outcome = (): Outcome =>
-        socket.bytesWritten !== written ? 'moved' : socket.phase === 'open' ? 'waiting' : 'abandoned';
+        socket.bytesWritten !== written ? 'moved' : socket.stage === 'open' ? 'waiting' : 'abandoned';
       outcomes.await(outcome, (furtherMs) => stalled(close, { ...holder, ms: holder.ms + furtherMs }, idle));
     }
 
@@ -131,17 +131,18 @@ export const stalledServerClose: Rule = {
         if (close.origin && closing.size < MAX_CLOSING) closing.set(close, { idle: 0, working: true, holder: null });
       },
 
-      surveySocket(socket) {
+      connectionSwept(socket) {
         // A connection that either side has begun to close is the business of other rules.
-        if (closing.size === 0 || socket.phase !== 'open' || socket.peerEnded) return false;
+        if (closing.size === 0 || socket.stage !== 'open' || socket.peerEnded) return false;
         for (const [close, round] of closing) {
-          const connection = close.connectionOf(socket);
+          const connection = close.occupancyOf(socket);
           if (connection) count(round, socket, connection.occupation, connection.mark);
         }
         return false;
       },
 
-      surveyDone() {
+      sweepEnded(isOutOfDescriptors) {
+        if (isOutOfDescriptors) return;
         for (const [close, { idle, working, holder }] of closing) {
           const isStalled = holder !== null && (!working || holder.holding === 'reused') && close.awaited;
           if (isStalled && close.pending) judge(close, holder, idle);

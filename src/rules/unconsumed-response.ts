@@ -1,14 +1,15 @@
+import { isOwnDecision } from '../model/close';
 import { ClientExchange, type DeadEnd } from '../model/exchange';
 import { howLong, patience, Stalls } from '../model/patience';
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { now } from '../support/clock';
 import { duration } from '../support/text';
-import { isHeldUpByPeer } from './shared/blocked-writers';
-import { blameRequest, blameSampled, sentAt, suspect } from './shared/blame';
-import { OpenVerdicts, type OpenVerdict } from './shared/open-verdicts';
 import { OWNERSHIP_FAULTS, type Rule, type Violation } from './rule';
+import { blameRequest, blameSampled, sentAt, suspect } from './shared/blame';
+import { isHeldUpByPeer } from './shared/blocked-writers';
+import { OpenVerdicts, type OpenVerdict } from './shared/open-verdicts';
 import { WaitingResponses } from './shared/waiting-responses';
 
 /** A response whose connection closes sooner has held nothing up. */
@@ -43,12 +44,12 @@ export const unconsumedResponse: Rule = {
     const closedUnread = new OpenVerdicts();
     const reported = new WeakSet<ClientExchange>();
 
-    function reportOnce(socket: SocketRecord, exchange: ClientExchange, until: string): void {
+    function reportOnce(socket: Connection, exchange: ClientExchange, until: string): void {
       if (!reported.has(exchange)) report(unconsumed(socket, exchange, until));
       reported.add(exchange);
     }
 
-    function wait(socket: SocketRecord, exchange: ClientExchange): void {
+    function wait(socket: Connection, exchange: ClientExchange): void {
       const reading = exchange.reading();
       if (reading === 'none' || reading === 'read' || exchange.mayClose) return stalls.forget(exchange);
       suspect(exchange);
@@ -62,7 +63,7 @@ export const unconsumedResponse: Rule = {
     }
 
     /** A complete response can still be read after its connection has closed. */
-    function awaitLateReader(socket: SocketRecord, exchange: ClientExchange, closer: string): void {
+    function awaitLateReader(socket: Connection, exchange: ClientExchange, closer: string): void {
       const deadEnd = now() - exchange.answeredAt >= Math.min(BRIEF_MS, patience.ms) ? exchange.deadEnd() : null;
       if (!deadEnd || reported.has(exchange) || !closedUnread.admits()) return;
       report({
@@ -72,15 +73,15 @@ export const unconsumedResponse: Rule = {
     }
 
     return {
-      sweepSocket(socket) {
+      connectionSwept(socket) {
         waiting.update(socket);
         if (!(socket.owner instanceof ClientExchange)) return false;
         for (const exchange of socket.owners()) wait(socket, exchange as ClientExchange);
         return true;
       },
 
-      dropped(socket, exchange, collected) {
-        if (!collected) return;
+      leaseFailed(socket, exchange) {
+        if (!exchange?.wasCollected) return;
         waiting.leave(socket, exchange);
         // A small body that was merely still on its way would have freed the socket by itself.
         if (stalls.has(exchange) || socket.bytesRead - exchange.readBefore >= BUFFERED_BYTES) {
@@ -88,12 +89,12 @@ export const unconsumedResponse: Rule = {
         }
       },
 
-      destroy(socket, { by }) {
+      closed(socket, close) {
         waiting.update(socket);
         const exchange = socket.owner;
-        if (!(exchange instanceof ClientExchange) || by === 'us') return;
+        if (!(exchange instanceof ClientExchange) || isOwnDecision(close)) return;
         if (!exchange.responseComplete || exchange.lastOnConnection) return;
-        awaitLateReader(socket, exchange, by === 'peer' ? 'the server' : 'a timeout');
+        awaitLateReader(socket, exchange, close.by === 'peer' ? 'the server' : 'a timeout');
       },
     };
   },
@@ -103,7 +104,7 @@ function lateReader({ untouched }: DeadEnd, confirm: (count: number) => void): O
   return { look: () => (untouched() ? 'stands' : 'cleared'), close: (upheld) => upheld && confirm(1) };
 }
 
-function unconsumed(socket: SocketRecord, exchange: ClientExchange, until: string): Violation {
+function unconsumed(socket: Connection, exchange: ClientExchange, until: string): Violation {
   const { fork, pipedAt } = exchange.deadEnd() ?? {};
   // A proxy library sends and pipes by itself, so no caller of the program's is to be looked for.
   const relay = pipedAt && firstOutsideNode(pipedAt);

@@ -1,11 +1,11 @@
 import { howLong, isLastSweep, patience, Stalls } from '../model/patience';
-import type { SocketRecord } from '../model/socket';
-import type { Ending } from '../model/transport';
+import type { Connection } from '../model/records';
+import type { Ending } from '../model/writes';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode } from '../stacks/frame';
 import { plural } from '../support/text';
-import { blameOpening, blamePipe, blameSampled, openedAt } from './shared/blame';
 import type { Culprit, Rule } from './rule';
+import { blameOpening, blamePipe, blameSampled, openedAt } from './shared/blame';
 
 /** How far a peer has got with what the kernel holds for it cannot be seen, so it gets this many long patiences. */
 const FOR_BULK = 4;
@@ -26,7 +26,7 @@ export const unfinishedClose: Rule = {
     let surveyed = new Set<string>();
     let anyEnded = false;
 
-    function speak(socket: SocketRecord, ending: Ending, ms: number): void {
+    function speak(socket: Connection, ending: Ending, ms: number): void {
       if (halfOpen.has(connectionOf(socket, 'peer'))) return;
       const { unsentBytes } = socket;
       report({
@@ -45,10 +45,10 @@ export const unfinishedClose: Rule = {
     }
 
     return {
-      surveySocket(socket) {
+      connectionSwept(socket) {
         const { ending } = socket;
         if (socket.peerEnded && anyEnded) surveyed.add(connectionOf(socket, 'ours'));
-        if (!ending || socket.phase !== 'closing' || socket.peerEnded) return false;
+        if (!ending || socket.stage !== 'closing' || socket.peerEnded) return false;
         const { backedUp, timeout } = socket.safeguards();
         if (isLastSweep() || backedUp || timeout) return false;
         anyEnded = true;
@@ -60,7 +60,8 @@ export const unfinishedClose: Rule = {
         return false;
       },
 
-      surveyDone() {
+      sweepEnded(isOutOfDescriptors) {
+        if (isOutOfDescriptors) return;
         if (halfOpen.size > 0 || surveyed.size > 0) [halfOpen, surveyed] = [surveyed, new Set()];
       },
     };
@@ -68,14 +69,14 @@ export const unfinishedClose: Rule = {
 };
 
 /** The same for both ends of a connection, if one is asked for `ours` and the other for `peer`. */
-function connectionOf(socket: SocketRecord, end: 'ours' | 'peer'): string {
+function connectionOf(socket: Connection, end: 'ours' | 'peer'): string {
   const { local, remote } = socket.addresses();
   const plain = (address: string | null): string => address?.replace(/^\[::ffff:([\d.]+)\]/, '$1') ?? '';
   return (end === 'ours' ? [local, remote] : [remote, local]).map(plain).join(' ');
 }
 
 /** If Node has made the call, it did so for a pipe, or for whoever opened the socket. */
-function blameEnd(socket: SocketRecord, { origin }: Ending): Culprit {
+function blameEnd(socket: Connection, { origin }: Ending): Culprit {
   if (!origin || firstOutsideNode(origin)) return blameSampled(origin, budget.close);
   const pipe = socket.pipes?.findLast((link) => link.partnerIs === 'source');
   return pipe ? blamePipe(pipe) : blameOpening(socket);

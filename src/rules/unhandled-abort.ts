@@ -1,6 +1,6 @@
-import type { CutBody } from '../model/http-faults';
+import type { CutBody } from '../model/misframing';
 import { defer, patience } from '../model/patience';
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
 import { nearestOwn } from '../stacks/frame';
 import { now } from '../support/clock';
@@ -25,7 +25,7 @@ export const unhandledAbort: Rule = {
   create(report) {
     let serverClosedAt = -Infinity;
 
-    function judge(socket: SocketRecord, cut: CutBody, cutAt: number, isLastSweep: boolean): void {
+    function judge(socket: Connection, cut: CutBody, cutAt: number, isLastSweep: boolean): void {
       // A script that runs out of work right after the cut has ended because of it, unless it was shutting down anyway.
       const endedByCut = patience.ms === 0 && cutAt - serverClosedAt > TEARDOWN_MS;
       if (isLastSweep && now() - cutAt < TEARDOWN_MS && !endedByCut) return;
@@ -62,7 +62,8 @@ export const unhandledAbort: Rule = {
 
     return {
       serverClosing: () => void (serverClosedAt = now()),
-      bodyCut(socket, cut) {
+      misframed(socket, cut) {
+        if (cut.kind !== 'cut') return;
         if (!cut.reader) budget.reader.focus();
         const cutAt = now();
         if (!defer(Math.min(patience.ms, GRACE_MS), (isLastSweep) => judge(socket, cut, cutAt, isLastSweep)))

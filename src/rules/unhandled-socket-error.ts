@@ -1,7 +1,8 @@
-import type { SocketRecord } from '../model/socket';
+import type { Crash } from '../model/events';
+import type { Connection } from '../model/records';
 import { firstOutsideNode, isOwn, nearestOwn, type Stack } from '../stacks/frame';
-import { blameOpening, openedAt } from './shared/blame';
 import type { Culprit, LabelledStack, Rule } from './rule';
+import { blameOpening, openedAt } from './shared/blame';
 
 export const unhandledSocketError: Rule = {
   id: 'unhandled-socket-error',
@@ -9,8 +10,8 @@ export const unhandledSocketError: Rule = {
   summary: "A socket fails, and nothing handles the 'error' that it or its owner emits.",
   hint: "Add an 'error' listener as soon as you get the socket. Neither try/catch nor pipe() handles this event.",
 
-  create: (report) => ({
-    unhandledError(socket, code) {
+  create(report) {
+    function onSocket(socket: Connection, code: string): void {
       const { handlerRemoval: removal, wrappedAt } = socket;
       const wrapper = wrappedAt && firstOutsideNode(wrappedAt);
       const pipes = pipedAt(socket);
@@ -31,9 +32,9 @@ export const unhandledSocketError: Rule = {
           details: { code },
         }),
       });
-    },
+    }
 
-    ownerCrashed(socket, { code, emitter, origin }) {
+    function onOwner(socket: Connection, code: string, { emitter, origin }: NonNullable<Crash['owner']>): void {
       if (socket.reported?.includes('unhandled-socket-error')) return;
       const stack = origin && nearestOwn(origin) ? origin : socket.origin;
       const owner = emitter ?? 'client';
@@ -52,12 +53,14 @@ export const unhandledSocketError: Rule = {
           details: { code, emitter },
         }),
       });
-    },
-  }),
+    }
+
+    return { uncaught: (socket, { code, owner }) => (owner ? onOwner(socket, code, owner) : onSocket(socket, code)) };
+  },
 };
 
 /** A server's `listen()` may be far from the handler that took the socket. A pipe of the program's own is in it. */
-function pipedAt({ side, pipes }: SocketRecord): Stack[] {
+function pipedAt({ side, pipes }: Connection): Stack[] {
   if (side === 'client' || !pipes) return [];
   return [...new Set(pipes.flatMap(({ origin }) => (origin?.[0] && isOwn(origin[0]) ? [origin] : [])))];
 }
@@ -67,7 +70,7 @@ function final(culprit: Culprit): Culprit {
   return culprit === 'unsampled' ? 'unknown' : culprit;
 }
 
-function hintFor({ handlerRemoval, side, requests }: SocketRecord, isWrapper: boolean): string | undefined {
+function hintFor({ handlerRemoval, side, requests }: Connection, isWrapper: boolean): string | undefined {
   if (handlerRemoval)
     return "Keep an 'error' listener on the socket until its 'close': errors still come during the teardown.";
   if (isWrapper)

@@ -1,11 +1,11 @@
-import type { Cause } from '../model/events';
+import type { Close } from '../model/close';
 import { ServerExchange, type EarlyAnswer } from '../model/exchange';
 import { howLong, patience, Stalls } from '../model/patience';
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
 import { now } from '../support/clock';
+import type { Rule } from './rule';
 import { blamePipe, blameRequest, suspect } from './shared/blame';
 import { conflicts, LARGE_BODY_BYTES } from './shared/evidence';
-import type { Rule } from './rule';
 import { stuckUploads } from './shared/stuck-uploads';
 
 /** A client that sent something this recently is still sending, and an answer this young may still be unread. */
@@ -29,7 +29,7 @@ export const unreadRequestBody: Rule = {
     const stalls = new Stalls();
     const watchUpload = stuckUploads(report);
 
-    function unread(socket: SocketRecord, exchange: ServerExchange, what: string): void {
+    function unread(socket: Connection, exchange: ServerExchange, what: string): void {
       const length = exchange.headerValues('content-length')[0];
       const { feed } = exchange;
       report({
@@ -51,12 +51,12 @@ export const unreadRequestBody: Rule = {
     }
 
     return {
-      destroy(socket, cause) {
+      closed(socket, cause) {
         const exchange = answeredEarly(socket);
         if (exchange && breaksUpload(socket, exchange, cause)) unread(socket, exchange, 'closed the connection');
       },
 
-      sweepSocket(socket) {
+      connectionSwept(socket) {
         const exchange = answeredEarly(socket);
         if (!exchange) return watchUpload(socket);
         const reading = exchange.reading();
@@ -72,17 +72,17 @@ export const unreadRequestBody: Rule = {
   },
 };
 
-function answeredEarly({ owner }: SocketRecord): ServerExchange | null {
+function answeredEarly({ owner }: Connection): ServerExchange | null {
   return owner instanceof ServerExchange && owner.earlyAnswer && owner.bodyPending ? owner : null;
 }
 
-function breaksUpload(socket: SocketRecord, exchange: ServerExchange, { by }: Cause): boolean {
+function breaksUpload(socket: Connection, exchange: ServerExchange, { by, expired }: Close): boolean {
   const answer = exchange.earlyAnswer;
   if (!answer || by === 'peer' || isDeliberate(exchange)) return false;
   // The client has hung in its upload until the server's idle timer ran out.
-  if (by === 'expiry') return exchange.backedUp;
+  if (expired) return exchange.backedUp;
   // A close that does not come with the answer is a shutdown, or the end of a grace period.
-  if (now() - answer.at > RECENT_MS && socket.phase !== 'closing') return false;
+  if (now() - answer.at > RECENT_MS && socket.stage !== 'closing') return false;
   return exchange.backedUp || (!hasLingered(socket, exchange, answer) && isArriving(socket, exchange, answer));
 }
 
@@ -92,12 +92,12 @@ function isDeliberate(exchange: ServerExchange): boolean {
 }
 
 /** The staged close of RFC 9112: the whole answer went out first, and the body was drained for a while. */
-function hasLingered(socket: SocketRecord, exchange: ServerExchange, answer: EarlyAnswer): boolean {
+function hasLingered(socket: Connection, exchange: ServerExchange, answer: EarlyAnswer): boolean {
   const sentSince = socket.bytesWritten - (answer.bytesWritten ?? 0);
   return sentSince <= TERMINATOR_BYTES && answer.at - exchange.acquiredAt > RECENT_MS && exchange.reading() === 'read';
 }
 
-function isArriving(socket: SocketRecord, exchange: ServerExchange, answer: EarlyAnswer): boolean {
+function isArriving(socket: Connection, exchange: ServerExchange, answer: EarlyAnswer): boolean {
   const { bytesRead } = socket;
   if (bytesRead > answer.bytesRead) return true;
   if (now() - exchange.acquiredAt > RECENT_MS) return false;

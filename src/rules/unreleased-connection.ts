@@ -90,7 +90,7 @@ export const unreleasedConnection: Rule = {
     }
 
     return {
-      sweepPool(pool) {
+      poolSwept(pool) {
         if (!(pool instanceof DriverPool) || pool.loans.length === 0) return false;
         const paused: PooledConnection[] = [];
         for (const loan of pool.loans) {

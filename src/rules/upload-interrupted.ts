@@ -1,10 +1,10 @@
-import type { Cause } from '../model/events';
+import type { Close } from '../model/close';
 import type { ClientExchange, Upload } from '../model/exchange';
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
+import { OWNERSHIP_FAULTS, type Rule, type Violation } from './rule';
 import { blameRequest, sentAt } from './shared/blame';
 import { conflicts, howItClosed, LARGE_BODY_BYTES, metStaleSocket } from './shared/evidence';
 import { FailedRequests } from './shared/failed-requests';
-import { OWNERSHIP_FAULTS, type Rule, type Violation } from './rule';
 
 const REFUSALS = 3;
 /** Without a status it may be a restart or a weak link, which resumable uploads are made for. */
@@ -27,8 +27,9 @@ export const uploadInterrupted: Rule = {
   create(report) {
     const failures = new FailedRequests(report);
     return {
-      interrupted(socket, exchange, cause) {
-        const upload = socket.phase === 'connecting' ? null : exchange.upload();
+      leaseFailed(socket, exchange, cause) {
+        if (!exchange || cause.by !== 'peer') return;
+        const upload = socket.stage === 'connecting' ? null : exchange.upload();
         if (!upload || !(upload.pending || cause.whileWriting) || metStaleSocket(socket, exchange)) return;
         const { status, responseComplete } = exchange;
         // With the whole answer in and no error, the request has not failed.
@@ -54,10 +55,10 @@ export const uploadInterrupted: Rule = {
 };
 
 function interrupted(
-  socket: SocketRecord,
+  socket: Connection,
   exchange: ClientExchange,
   upload: Upload,
-  cause: Cause,
+  cause: Close,
   proof: string,
 ): Violation {
   const { status } = exchange;

@@ -16,9 +16,9 @@ export const useAfterRelease: Rule = {
   hiddenBy: ['double-release'],
 
   create: (report) => ({
-    ...driverUseAfterRelease(report),
-
-    write(socket, { method, bytes, byPool, caller }) {
+    wrote(socket, write) {
+      if ('of' in write) return;
+      const { method, bytes, byPool, caller } = write;
       const { previousOwner } = socket;
       if (!socket.idle || !socket.pool || !previousOwner || byPool) return;
       if (!isOutsideNode(caller)) return;
@@ -35,8 +35,10 @@ export const useAfterRelease: Rule = {
       });
     },
 
-    reusedCall(socket, reused) {
-      const { method } = reused;
+    usedAfterEnd(reused) {
+      if (reused.of === 'borrow') return driverUseAfterRelease(report, reused);
+      if (reused.of !== 'socket') return;
+      const { socket, method } = reused;
       // destroySoon() calls end(), and the one fault is to count once.
       if (method !== 'write' && socket.reported?.includes('use-after-release')) return;
       const former = formerOwnerOf(socket, reused);

@@ -1,17 +1,17 @@
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
 import { isOutsideNode, type CodeFrame } from '../stacks/frame';
 import { currentTick } from '../support/clock';
 import { plural } from '../support/text';
+import type { Rule } from './rule';
 import { blamePipe, openedAt } from './shared/blame';
 import { closedResponses } from './shared/closed-responses';
-import type { Rule } from './rule';
 
 /** A package's first late write to each socket, in the latest tick that had one. */
-const firstWrites = new WeakMap<SocketRecord, { tick: number; caller: CodeFrame }>();
+const firstWrites = new WeakMap<Connection, { tick: number; caller: CodeFrame }>();
 
 /** A write's callback is Node's way to learn of a close. One who is told this often is not listening. */
 const TIMES_TOLD = 2;
-const told = new WeakMap<SocketRecord, { tick: number; times: number }>();
+const told = new WeakMap<Connection, { tick: number; times: number }>();
 
 export const writeAfterClose: Rule = {
   id: 'write-after-close',
@@ -24,11 +24,13 @@ export const writeAfterClose: Rule = {
   create: (report) => ({
     ...closedResponses(report),
 
-    write(socket, { method, bytes, caller, hasCallback }) {
-      const { phase, closedByUs } = socket;
-      const ended = closedByUs && (phase === 'closing' || phase === 'closed');
+    wrote(socket, write) {
+      if ('of' in write) return;
+      const { method, bytes, caller, hasCallback } = write;
+      const { stage, closedByUs } = socket;
+      const ended = closedByUs && (stage === 'closing' || stage === 'closed');
       // A goodbye through end() to a peer that has left is teardown, and no lost data.
-      const announced = phase === 'closed' && method === 'write';
+      const announced = stage === 'closed' && method === 'write';
       if (!(ended || announced) || socket.neverDialled) return;
       if (hasCallback && socket.destroyed && !keepsWriting(socket)) return;
 
@@ -56,7 +58,7 @@ export const writeAfterClose: Rule = {
   }),
 };
 
-function keepsWriting(socket: SocketRecord): boolean {
+function keepsWriting(socket: Connection): boolean {
   const { tick, times } = told.get(socket) ?? { tick: -1, times: -1 };
   const latest = { tick: currentTick(), times: tick === currentTick() ? times : times + 1 };
   told.set(socket, latest);
@@ -64,7 +66,7 @@ function keepsWriting(socket: SocketRecord): boolean {
 }
 
 /** A package's encoder writes one message in pieces, from several lines. That is one fault, not one for each line. */
-function continuesMessage(socket: SocketRecord, caller: CodeFrame): boolean {
+function continuesMessage(socket: Connection, caller: CodeFrame): boolean {
   const first = firstWrites.get(socket);
   if (first?.tick === currentTick()) return first.caller.file === caller.file && first.caller.line !== caller.line;
   firstWrites.set(socket, { tick: currentTick(), caller });

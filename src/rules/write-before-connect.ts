@@ -1,9 +1,9 @@
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
 import { stackFromReserve } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn, type Stack } from '../stacks/frame';
 import { plural } from '../support/text';
-import { blameCall, blamePipe } from './shared/blame';
 import type { Culprit, Rule } from './rule';
+import { blameCall, blamePipe } from './shared/blame';
 
 export const writeBeforeConnect: Rule = {
   id: 'write-before-connect',
@@ -15,9 +15,9 @@ export const writeBeforeConnect: Rule = {
 
   create(report) {
     /** A corked socket may still be dialled in time, so these writes are judged by their outcome. */
-    const held = new WeakMap<SocketRecord, { bytes: number; stack: Stack }>();
+    const held = new WeakMap<Connection, { bytes: number; stack: Stack }>();
 
-    function lost(socket: SocketRecord, bytes: number, culprit: Culprit, stack: () => Stack): void {
+    function lost(socket: Connection, bytes: number, culprit: Culprit, stack: () => Stack): void {
       const pipe = socket.pipes?.findLast((link) => link.partnerIs === 'source');
       report({
         socket,
@@ -36,14 +36,16 @@ export const writeBeforeConnect: Rule = {
     }
 
     return {
-      write(socket, { method, bytes, doomed, caller }) {
+      wrote(socket, write) {
+        if ('of' in write) return;
+        const { method, bytes, doomed, caller } = write;
         if (!socket.neverDialled) return;
         if (doomed) return lost(socket, bytes, blameCall(socket, method, caller), () => socket.stackOf(method));
         const stack = socket.hasHandle || held.has(socket) ? null : stackFromReserve();
         if (stack) held.set(socket, { bytes, stack });
       },
 
-      destroy(socket, { code }) {
+      closed(socket, { code }) {
         const write = code === 'ERR_SOCKET_CLOSED' && socket.neverDialled ? held.get(socket) : undefined;
         if (write) lost(socket, write.bytes, firstOutsideNode(write.stack) ?? null, () => write.stack);
       },

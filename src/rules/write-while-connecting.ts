@@ -11,8 +11,10 @@ export const writeWhileConnecting: Rule = {
   offByDefault: true,
 
   create: (report) => ({
-    write(socket, { method, bytes }) {
-      const caller = socket.phase === 'connecting' ? socket.callerOf(method) : undefined;
+    wrote(socket, write) {
+      if ('of' in write) return;
+      const { method, bytes } = write;
+      const caller = socket.stage === 'connecting' ? socket.callerOf(method) : undefined;
       if (!isOutsideNode(caller)) return;
       report({
         socket,

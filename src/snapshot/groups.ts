@@ -2,8 +2,8 @@
 import type { Frame } from '../contract/finding';
 import type { SocketGroup, SocketSnapshot, Wait } from '../contract/snapshot';
 import type { PooledConnection } from '../model/driver-pool';
+import type { Connection } from '../model/records';
 import type { Work } from '../model/slices';
-import type { SocketRecord } from '../model/socket';
 import { upsert } from '../support/collections';
 import { peek } from '../support/peek';
 import { callbacksOnSocket } from './callbacks';
@@ -24,7 +24,7 @@ export interface Member extends Awaited {
 
 /** Reads all that is needed of a live socket in one go, as it may change before the groups are made. */
 export function memberOf(
-  record: SocketRecord,
+  record: Connection,
   socket: SocketSnapshot,
   isAdopted: boolean,
   loan: PooledConnection | undefined,

@@ -1,6 +1,6 @@
 // Takes the snapshot. The tracer loads this bundle only when one is wanted.
 import type { PoolSnapshot, Snapshot, SocketSnapshot } from '../contract/snapshot';
-import type { PoolRecord } from '../model/pool';
+import type { Pool } from '../model/records';
 import type { Work } from '../model/slices';
 import { upsert } from '../support/collections';
 import { peek } from '../support/peek';
@@ -16,8 +16,8 @@ export { formatSnapshot } from '../outputs/pretty-snapshot';
 export function* takeSnapshot(source: SnapshotSource): Work<Snapshot> {
   const mirror = new Mirror();
   const places = new Places(mirror, source);
-  const pools = new Map<PoolRecord, PoolSnapshot>();
-  const entryOf = (pool: PoolRecord): PoolSnapshot =>
+  const pools = new Map<Pool, PoolSnapshot>();
+  const entryOf = (pool: Pool): PoolSnapshot =>
     upsert(pools, pool, () => ({
       id: pool.id,
       kind: pool.kind,

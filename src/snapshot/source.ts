@@ -2,30 +2,29 @@
 // give it a second, empty copy, so the tracer hands over what it needs.
 import type { Frame, SocketInfo } from '../contract/finding';
 import type { DriverPool } from '../model/driver-pool';
-import type { PoolRecord } from '../model/pool';
-import type { SocketRecord } from '../model/socket';
+import type { Connection, Pool } from '../model/records';
 import type { CodeFrame, Stack } from '../stacks/frame';
 
 export interface SnapshotSource {
   at: number;
-  sockets: SocketRecord[];
+  sockets: Connection[];
   /** The pools that may have a queue. Others are found through their sockets. */
-  pools: Iterable<PoolRecord>;
+  pools: Iterable<Pool>;
   driverPools: Iterable<DriverPool>;
-  socketInfo(socket: SocketRecord, at: number): SocketInfo;
+  socketInfo(socket: Connection, at: number): SocketInfo;
   /** The program's own nearest frame, also in a bundle. */
   ownFrame(stack: Stack): CodeFrame | undefined;
   resolveFrame(frame: CodeFrame): Frame;
   /** Where `listen()` was called on a server. */
   originOfServer(server: object): Stack | null;
   /** The socket is older than the tracer, so its age is not known. */
-  isAdopted?(socket: SocketRecord): boolean;
+  isAdopted?(socket: Connection): boolean;
 }
 
 /** Marks the socket over which `inspect` reports, which is none of the program's. */
 export const CHANNEL = Symbol.for('socket-tracer.channel');
 
 /** The `net.Socket` behind a record. */
-export function streamOf(record: SocketRecord): object | undefined {
+export function streamOf(record: Connection): object | undefined {
   return (record as { socket?: object }).socket;
 }

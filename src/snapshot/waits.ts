@@ -3,12 +3,12 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Wait } from '../contract/snapshot';
 import type { PooledConnection } from '../model/driver-pool';
 import type { ClientExchange } from '../model/exchange';
-import type { SocketRecord } from '../model/socket';
+import type { Connection } from '../model/records';
 import { peek } from '../support/peek';
 import { redactMethod, redactPath } from '../support/redact';
 import { streamOf } from './source';
 
-export function waitOf(socket: SocketRecord, loan: PooledConnection | undefined): Wait {
+export function waitOf(socket: Connection, loan: PooledConnection | undefined): Wait {
   const { state } = socket;
   if (state === 'connecting' || state === 'new') return 'connection';
   if (socket.queuedBytes > 0) return 'drain';
@@ -27,7 +27,7 @@ export function waitOf(socket: SocketRecord, loan: PooledConnection | undefined)
 }
 
 /** Such as `GET /rates`. */
-export function requestOn(socket: SocketRecord): string | null {
+export function requestOn(socket: Connection): string | null {
   const request: IncomingMessage | undefined = answerOn(socket)?.req;
   if (!request) return socket.owner?.label(false) ?? null;
   // Routers cut their prefix off `url`.
@@ -49,11 +49,11 @@ function waitOfServer(response: ServerResponse): Wait {
 }
 
 /** The response that a server is working on. */
-function answerOn(socket: SocketRecord): ServerResponse | undefined {
+function answerOn(socket: Connection): ServerResponse | undefined {
   const message = socket.side === 'server' ? peek(streamOf(socket), '_httpMessage') : undefined;
   return peek(message, 'req') ? (message as ServerResponse) : undefined;
 }
 
-function isPiped(socket: SocketRecord): boolean {
+function isPiped(socket: Connection): boolean {
   return Boolean(peek(peek(peek(streamOf(socket), '_readableState'), 'pipes'), 'length'));
 }

@@ -15,7 +15,7 @@ let reserve = RESERVE;
 const budgets: StackBudget[] = [];
 
 /** Each kind of stack has its own budget, so that a frequent kind cannot starve a rare one. */
-class StackBudget {
+export class StackBudget {
   private left = BURST;
   private focusMs = 0;
   private readonly suspectRoutes = new Set<string>();
@@ -52,8 +52,6 @@ class StackBudget {
     if (this.focusMs === 0) this.suspectRoutes.clear();
   }
 }
-
-export type { StackBudget };
 
 export const budget = {
   socket: new StackBudget(24),

@@ -6,9 +6,9 @@ import type { Reported } from '../findings/draft';
 import { Counts, type Place } from '../model/counters';
 import { gauges } from '../model/gauges';
 import { seriesOf } from '../model/peer';
+import type { Connection } from '../model/records';
 import { openSockets } from '../model/registry';
 import { inSlices } from '../model/slices';
-import type { SocketRecord } from '../model/socket';
 import { createTelemetry } from '../outputs/otel';
 import type { Rule } from '../rules/rule';
 import { plainSpan } from '../support/active-span';
@@ -61,11 +61,11 @@ export class TelemetryFeed {
     this.tell((telemetry) => telemetry.finding(finding, author, trace, server));
   }
 
-  errored(socket: SocketRecord, code: string): void {
+  errored(socket: Connection, code: string): void {
     this.counts.addError(socket, code);
   }
 
-  closed(socket: SocketRecord, at: number): void {
+  closed(socket: Connection, at: number): void {
     if (socket.requests > 0 && socket.dials > 0 && socket.established && this.settings.otel !== 'off') {
       // Not through `tell`, which would save the program's last match for every connection.
       try {
@@ -92,7 +92,7 @@ export class TelemetryFeed {
     }
   }
 
-  private sendSpan(socket: SocketRecord, at: number): void {
+  private sendSpan(socket: Connection, at: number): void {
     this.tell((telemetry) =>
       telemetry.socketClosed({
         socket: socketInfo(socket, at),

@@ -1,7 +1,5 @@
 // Clients that never connect again once they have closed, and the calls that are made on them afterwards.
 import { events } from '../../model/events';
-import { PoolRecord } from '../../model/pool';
-import type { Listener } from '../../model/socket';
 import { capture } from '../../stacks/capture';
 import { peek } from '../../support/peek';
 import { readSymbol } from '../hooking/internals';
@@ -9,6 +7,7 @@ import type { Probe } from '../hooking/probe';
 import { tagOf } from '../hooking/tags';
 import { hasMethods } from './classes';
 import { socketRecordOf } from './connection';
+import { Pool, type Listener } from '../../model/records';
 
 const CALL_DEPTH = 48;
 
@@ -164,12 +163,14 @@ function noticeClosedCall(client: Client, known: ClientClass): void {
   const pool = tagOf(client);
   const closure = closures.get(selfOf(client)) ?? {};
   closures.set(selfOf(client), closure);
-  events.closedCall(closure, {
+  events.usedAfterEnd({
+    of: 'client',
+    client: closure,
     noun,
     advice,
     isLowLevel,
     socket,
-    peer: socket?.peer ?? (pool instanceof PoolRecord ? pool.peer : null),
+    peer: socket?.peer ?? (pool instanceof Pool ? pool.peer : null),
     closedByUs: !socketOf || socket?.closedByUs === true,
     // An APM agent puts its wrapper on the instance, and is not the caller.
     stack: () => capture(CALL_DEPTH, isLowLevel ? (peek(client, methods[0]) as Listener) : undefined),

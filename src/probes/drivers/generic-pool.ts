@@ -72,7 +72,7 @@ function hookPool(probe: Probe, prototype: object): void {
     const record = pool?.recordOf(resource);
     // A resource that an error handler has destroyed is commonly released all the same.
     if (!record || pool?.released(resource) || destroyed.has(record)) return;
-    events.releasedAgain(record, misuse('pool.release', record.borrow, 'refused'));
+    events.releasedAgain(misuse(record, 'pool.release', record.borrow, 'refused'));
   });
   probe.before('Driver.destroy', prototype, (raw: Pool, resource: unknown) => {
     const pool = poolOf(raw, reader);

@@ -1,6 +1,6 @@
 // The drivers whose pools are followed, and how the rest of the tracer gets at them.
 import type { DriverPool } from '../../model/driver-pool';
-import type { SocketRecord } from '../../model/socket';
+import type { Connection } from '../../model/records';
 import { budget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import { upsert } from '../../support/collections';
@@ -27,7 +27,7 @@ export interface DriverObject {
   /** Where it was made, or the pool of a pooled connection. */
   origin: Stack | null;
   pool: DriverPool | null;
-  socket: SocketRecord | null;
+  socket: Connection | null;
 }
 
 const connectionOrigins = new WeakMap<object, Stack>();

@@ -111,7 +111,9 @@ function hookClient(probe: Probe, prototype: object): void {
 function noticeCallOnDestroyed(client: Client, { origin }: Borrow): void {
   const pool = lastPools.get(client);
   if (!pool) return;
-  events.closedCall(pool, {
+  events.usedAfterEnd({
+    of: 'client',
+    client: pool,
     noun: 'knex instance',
     advice: CLOSE_LAST,
     isLowLevel: false,

@@ -1,6 +1,6 @@
 // The listeners that come onto a driver's pool or connection, where the hooks on sockets see nothing.
 import { events } from '../../model/events';
-import type { EventName } from '../../model/socket';
+import type { EventName } from '../../model/records';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import type { Probe } from '../hooking/probe';

@@ -121,7 +121,7 @@ export function hookMysqlPool(
       if (!pool || !record) return undefined;
       if (!connection?._pool) pool.dropped(connection);
       else if (!pool.released(connection))
-        events.releasedAgain(record, misuse('connection.release', record.borrow, outcome));
+        events.releasedAgain(misuse(record, 'connection.release', record.borrow, outcome));
       pool.releasing = true;
       return pool;
     },

@@ -65,7 +65,7 @@ function hookPoolConnection(probe: Probe, prototype: object): void {
     const record = raw._released && raw._pool ? connectionOf(raw) : undefined;
     // In the same tick nobody else can have the connection yet, so that release is harmless on any run.
     if (!record?.borrow?.explicit || record.borrowed || record.releasedInTick === currentTick()) return;
-    events.releasedAgain(record, misuse('connection.release', record.borrow, 'ignored'));
+    events.releasedAgain(misuse(record, 'connection.release', record.borrow, 'ignored'));
   });
   hookOnce(Object.getPrototypeOf(prototype), CONNECTION, (base) => hookConnection(probe, base));
 }
@@ -75,13 +75,13 @@ function hookWrapper(probe: Probe, prototype: object): void {
     const record = recordBehind(wrapper);
     if (!record) return;
     if (!tagOf(wrapper)) tag(wrapper, record.borrow ?? SPENT);
-    else if (record.borrowed && !wrapper.connection?._released) events.releasedAgain(record, stale(wrapper, 'release'));
+    else if (record.borrowed && !wrapper.connection?._released) events.releasedAgain(stale(record, wrapper, 'release'));
   });
   for (const method of ['query', 'execute', 'beginTransaction', 'commit', 'rollback']) {
     probe.before(`Driver.${method}`, prototype, (wrapper: Wrapper) => {
       const record = recordBehind(wrapper);
       if (!record?.borrowed) return;
-      if (tagOf(wrapper)) events.usedAfterRelease(record, stale(wrapper, method));
+      if (tagOf(wrapper)) events.usedAfterEnd(stale(record, wrapper, method));
       else if (record.borrow) record.borrow.handle ??= new WeakRef(wrapper);
     });
   }
@@ -92,9 +92,9 @@ function recordBehind({ connection: raw }: Wrapper): DriverConnection | undefine
   return record && !record.sublet && !wrappedByProgram.has(record.raw) ? record : undefined;
 }
 
-function stale(wrapper: Wrapper, method: string): ReturnType<typeof misuse> {
+function stale(record: DriverConnection, wrapper: Wrapper, method: string): ReturnType<typeof misuse> {
   const by = tagOf(wrapper);
-  return misuse(`connection.${method}`, by instanceof Borrow ? by : null, 'accepted');
+  return misuse(record, `connection.${method}`, by instanceof Borrow ? by : null, 'accepted');
 }
 
 const CONNECTION: [string, ...string[]] = ['addCommand', 'handlePacket', 'query', 'execute'];

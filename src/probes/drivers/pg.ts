@@ -138,7 +138,7 @@ function watchRelease(probe: Probe, pool: FollowedPool<Pool>, waiter: Waiter, bo
       entry.hook = socketTracerHook;
       probe.attempt(() => {
         if (++calls === 1) pool.noteRelease(borrow);
-        else events.releasedAgain(record, misuse('client.release', borrow, 'refused'));
+        else events.releasedAgain(misuse(record, 'client.release', borrow, 'refused'));
       });
       return release(failure);
     };

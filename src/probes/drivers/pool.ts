@@ -1,13 +1,7 @@
 // The record of a driver's pool, and what each driver's hooks tell it.
-import {
-  Borrow,
-  DriverPool,
-  driverPools,
-  type DriverWords,
-  type Misuse,
-  type PoolUsage,
-} from '../../model/driver-pool';
+import { Borrow, DriverPool, driverPools, type DriverWords, type PoolUsage } from '../../model/driver-pool';
 import { events } from '../../model/events';
+import type { Misuse } from '../../model/late-use';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import { capture } from '../../stacks/capture';
 import type { Stack } from '../../stacks/frame';
@@ -153,8 +147,13 @@ export function sampleBorrow(explicit: boolean): Borrow | null {
   return origin && new Borrow(origin, explicit);
 }
 
-export function misuse(method: string, by: Borrow | null, outcome: Misuse['outcome']): Misuse {
-  return { method, by, outcome, stack: stackFromReserve() };
+export function misuse(
+  connection: DriverConnection,
+  method: string,
+  by: Borrow | null,
+  outcome: Misuse['outcome'],
+): Misuse {
+  return { of: 'borrow', connection, method, by, outcome, stack: stackFromReserve() };
 }
 
 /**
@@ -166,7 +165,7 @@ export function noticeQuery(connection: object, driver: string, setUp: string, m
   if (!record || record.borrowed || record.wasDropped) return;
   const pool = record.pool as FollowedPool;
   if (pool.driver !== driver || pool.releasing || (record.loans === 1 && pool.hasListener(setUp))) return;
-  events.usedAfterRelease(record, misuse(method, record.borrow, 'accepted'));
+  events.usedAfterEnd(misuse(record, method, record.borrow, 'accepted'));
 }
 
 export function forgetPools(): void {

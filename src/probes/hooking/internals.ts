@@ -42,7 +42,10 @@ export interface RawSocket extends Socket {
   _writeGeneric: unknown;
   _isStdio?: boolean;
   _secureEstablished?: boolean;
-  server?: object | null;
+  secureConnecting?: boolean;
+  _host?: string | null;
+
+  server?: { listening: boolean } | null;
   parser?: object | null;
   encrypted?: boolean;
   domain?: object | null;

@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net';
 import { ClientExchange } from '../../model/exchange';
 import { peerAt, type Peer } from '../../model/peer';
-import { PoolRecord, type Queue } from '../../model/pool';
+import { Pool, type Queue } from '../../model/records';
 import { budget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import type { RawAgent, RawClientRequest } from '../hooking/internals';
@@ -17,7 +17,7 @@ type Holders = Pick<Queue, 'holders' | 'connecting'>;
 const turns = new WeakMap<object, number>();
 let lastTurn = 0;
 
-class AgentPool extends PoolRecord {
+class AgentPool extends Pool {
   readonly kind = 'agent';
 
   constructor(
@@ -107,7 +107,7 @@ export function noticeAgent(agent: RawAgent): void {
 }
 
 /** Node's global agents are older than the tracer. */
-export function poolOf(agent: RawAgent): PoolRecord {
+export function poolOf(agent: RawAgent): Pool {
   const pool = tagOf(agent);
   return pool instanceof AgentPool ? pool : tag(agent, new AgentPool(agent, null));
 }

@@ -83,10 +83,10 @@ export function afterEnd([response, sent, origin]: Ending, result: unknown): voi
   const isLong = declared > 0 && isSurplus(response, sent, declared);
   if (!isLong && (sent >= declared || response._last)) return;
   const record = recordOf(response.socket ?? response.req.socket ?? response);
-  if (!record?.ref || record.phase !== 'open' || record.peerEnded) return;
+  if (!record?.ref || record.stage !== 'open' || record.peerEnded) return;
   const { method = '', url: path = '' } = response.req;
   const pipe = protocols.senderOf(response)?.feed?.origin ?? null;
-  events[isLong ? 'longBody' : 'shortBody'](record, { method, path, declared, sent, origin, pipe });
+  events.misframed(record, { kind: 'length', method, path, declared, sent, origin, pipe });
 }
 
 /** A head that goes out together with a text is encoded as that is, and may then have more bytes than characters. */
@@ -116,7 +116,8 @@ function checkRequest(request: RawClientRequest & Framing): void {
   const isLong = isSurplus(request, sent, declared) && !mayHavePreamble(request, exchange);
   if (!isLong && !(sent >= 0 && sent < declared)) return;
   const { method, path, origin } = exchange;
-  events[isLong ? 'longBody' : 'shortBody'](record, {
+  events.misframed(record, {
+    kind: 'length',
     method,
     path,
     declared,

@@ -5,7 +5,7 @@ import { events } from '../../model/events';
 import { ClientExchange, type DeadEnd, type Reading, type Upload } from '../../model/exchange';
 import { acquire, gotTrailers, leavePool, release, responded } from '../../model/ownership';
 import { watchPool } from '../../model/registry';
-import type { Traced } from '../../model/trail';
+import type { Traced } from '../../model/leftovers';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { capture } from '../../stacks/capture';
 import { activeSpan } from '../../support/active-span';
@@ -53,6 +53,10 @@ export class NodeRequest extends ClientExchange implements Traced {
 
   get responseComplete(): boolean {
     return this.response?.complete === true;
+  }
+
+  protected get isSent(): boolean {
+    return this.request?.writableEnded === true && this.socket?.unsentBytes === 0;
   }
 
   get lastOnConnection(): boolean {
@@ -196,7 +200,7 @@ export function onFree(record: NetSocket): void {
   if (!done && record.pool && previousOwner instanceof NodeRequest) {
     const stack = capture();
     const bothByNode = previousOwner.releasedByNode && stack[0]?.function === 'emitFreeNT';
-    events.strayRelease(record, { by: previousOwner, bothByNode, stack });
+    events.releasedAgain({ of: 'socket', socket: record, by: previousOwner, bothByNode, stack });
   }
   if (!(owner instanceof NodeRequest)) return;
   owner.releasedByNode = done;

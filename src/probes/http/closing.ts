@@ -1,5 +1,5 @@
 // What the connections of a closing HTTP/1 server are doing, and who asked fastify to close it.
-import type { Connection } from '../../model/server-close';
+import type { Occupancy } from '../../model/server-close';
 import { peek } from '../../support/peek';
 import type { RawResponse } from '../hooking/internals';
 import { Probe } from '../hooking/probe';
@@ -7,7 +7,7 @@ import { asStream, noteCloseRequest } from '../net/server-close';
 import type { NetSocket } from '../net/socket';
 import type { TimedSocket } from '../net/timeouts';
 
-export function readHttpConnection(record: NetSocket): Connection | null {
+export function readHttpOccupancy(record: NetSocket): Occupancy | null {
   const { parser, _httpMessage } = record.socket as TimedSocket;
   if (parser === undefined) return null;
   if (parser === null) return asStream(record, 'upgraded');

@@ -3,7 +3,7 @@ import type { EventEmitter } from 'node:events';
 import { Socket } from 'node:net';
 import { events } from '../../model/events';
 import { ClientExchange } from '../../model/exchange';
-import type { CutBody } from '../../model/http-faults';
+import type { CutBody } from '../../model/misframing';
 import { budget } from '../../stacks/budget';
 import { firstOutsideNode, type CodeFrame, type Stack } from '../../stacks/frame';
 import { peek } from '../../support/peek';
@@ -15,7 +15,6 @@ import { recordOf, type NetSocket } from '../net/socket';
 type Message = RawMessage & { req?: RawClientRequest; _dumped?: boolean };
 type Destination = RawReadable & { writableEnded?: boolean };
 
-const PEER_FAILURES = ['ECONNRESET', 'EPIPE', 'ETIMEDOUT'];
 /** The listeners that Node itself has on the socket of a request, by name. */
 const NODE_LISTENERS = {
   close: ['onClose', 'socketCloseListener', 'onSocketCloseDestroySSL'],
@@ -57,10 +56,10 @@ function onResume(message: Message): void {
 
 function onAbort(message: Message): void {
   const record = message.socket && !message.destroyed && !message._dumped ? recordOf(message.socket) : undefined;
-  if (!record?.destroyed || !(record.peerEnded || PEER_FAILURES.includes(record.errorCode ?? ''))) return;
+  if (record?.close?.by !== 'peer' && record?.close?.by !== 'system') return;
   const reader = readers.get(message) ?? null;
   const cut = message.req ? cutResponse(record, message, message.req, reader) : cutRequest(message, reader);
-  if (cut) events.bodyCut(record, cut);
+  if (cut) events.misframed(record, cut);
 }
 
 function cutResponse(
@@ -77,6 +76,7 @@ function cutResponse(
   if (isHeard() || (ofAxios() === 0 && isToldOtherwise(record, request))) return null;
 
   return {
+    kind: 'cut',
     method: request.method,
     path: typeof request.path === 'string' ? request.path : '',
     status: response.statusCode ?? 0,
@@ -99,6 +99,7 @@ function cutRequest(request: Message, reader: Stack | null): CutBody | null {
   if (request._readableState.pipes.length === 0 || !namesOf(request, 'end').includes('onend')) return null;
   const isOpenFile = (end: Destination): boolean => typeof peek(end, 'fd') === 'number' && peek(end, 'path') != null;
   return {
+    kind: 'cut',
     method: request.method ?? '',
     path: request.url ?? '',
     status: null,

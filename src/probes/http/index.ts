@@ -1,6 +1,7 @@
 // node:http and node:https, as client and as server. Loading them here would defeat a parser that the program puts in
 // first, so their classes are hooked when the first request shows itself.
-import type { Exchange, ServerExchange } from '../../model/exchange';
+import type { ServerExchange } from '../../model/exchange';
+import type { Exchange } from '../../model/records';
 import type { RawClientRequest, RawMessage, RawResponse } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { basePrototype } from '../hooking/prototypes';
@@ -9,16 +10,16 @@ import { isAgent, noticeAgent } from './agent-pool';
 import { hookRequestLengths } from './body-length';
 import {
   afterData,
+  hookClient,
   listenerOwner,
   noticeHandOver,
   onAgentRemove,
   onFree,
-  hookClient,
   requestOf,
   subscribeToClient,
 } from './client';
 import { expectCutBodies, hookIncomingMessages } from './cut-bodies';
-import { noticeCall, noteFiringListeners, probeSignals } from './reuse';
+import { noteFiringListeners, noticeCall, probeSignals } from './reuse';
 import { answerOf, answerTo, hookServer, onFinish, onRequest } from './server';
 import { checkData, checkDestroy } from './stray-bytes';
 import { hookRequestTimeouts, httpTimers } from './timeouts';
@@ -64,7 +65,7 @@ function hookClass(probe: Probe, message: object, method: string, hooks: HookCla
   return true;
 }
 
-export function joinNetProbe(connectionOf: Protocols['connectionOf']): void {
+export function joinNetProbe(occupancyOf: Protocols['occupancyOf']): void {
   Object.assign(protocols, {
     readerAdded: noticeHandOver,
     listenerOwner,
@@ -81,7 +82,7 @@ export function joinNetProbe(connectionOf: Protocols['connectionOf']): void {
     upgradedWrite: noticeUpgradedWrite,
     upgradedHandler: noticeUpgradedHandler,
     ...httpTimers,
-    connectionOf,
+    occupancyOf,
     senderOf,
     uploadOf,
   } satisfies Protocols);

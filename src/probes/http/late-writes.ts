@@ -1,10 +1,11 @@
 // Writes to a response that has closed. Node drops them without an error, and they never reach the socket.
 import { events } from '../../model/events';
-import type { ClosedResponse } from '../../model/message-faults';
+import type { ClosedResponse } from '../../model/late-use';
 import { stackFromReserve } from '../../stacks/budget';
 import type { RawResponse } from '../hooking/internals';
 
 class LateWrites implements ClosedResponse {
+  readonly of = 'response';
   readonly method: string;
   readonly path: string;
   readonly origin = stackFromReserve();
@@ -31,5 +32,5 @@ export function noticeLateWrite(response: RawResponse): void {
   if (!late) lateWrites.set(response, (late = new LateWrites(response)));
   late.writes++;
   late.wasEnded = response.writableEnded;
-  events.lateResponseWrite(late);
+  events.usedAfterEnd(late);
 }

@@ -1,9 +1,9 @@
 // What requests leave on a pooled socket, and the calls that are made on it once it serves another.
 import { executionAsyncId, triggerAsyncId } from 'node:async_hooks';
-import { events, type ReusedCall } from '../../model/events';
-import type { Exchange } from '../../model/exchange';
-import type { EventName, Listener, SocketMethod } from '../../model/socket';
-import { trailOf } from '../../model/trail';
+import { events } from '../../model/events';
+import type { ReusedCall } from '../../model/late-use';
+import { Leftovers } from '../../model/leftovers';
+import type { EventName, Exchange, Listener, SocketMethod } from '../../model/records';
 import { isOutsideNode } from '../../stacks/frame';
 import { currentCallback } from '../../support/clock';
 import { remember } from '../../support/collections';
@@ -29,7 +29,7 @@ export function probeSignals(probe: Probe): void {
 export function noteOwnerCallback(record: NetSocket, owner: Exchange): void {
   const id = executionAsyncId();
   if (id <= 1 || !record.ref) return;
-  remember(trailOf(record).callbacks, { id, owner }, MAX_KEPT);
+  remember((record.leftovers ??= new Leftovers()).callbacks, { id, owner }, MAX_KEPT);
   latest = { id, record: record.ref };
   const hook = hookSignals;
   hookSignals = null;
@@ -38,16 +38,21 @@ export function noteOwnerCallback(record: NetSocket, owner: Exchange): void {
 
 function onAbortListener(signal: AbortSignal): void {
   const record = latest?.id === executionAsyncId() ? latest.record.deref() : undefined;
-  if (record?.owner) remember(trailOf(record).signals, { signal: new WeakRef(signal), owner: record.owner }, MAX_KEPT);
+  if (record?.owner)
+    remember(
+      (record.leftovers ??= new Leftovers()).signals,
+      { signal: new WeakRef(signal), owner: record.owner },
+      MAX_KEPT,
+    );
 }
 
 export function noteFiringListeners(record: NetSocket, event: EventName): void {
-  const { trail, ledger, owner } = record;
-  if (!trail || !ledger) return;
-  if (record.emitting === null) trail.firing = null;
-  const entries = ledger.entriesOf(event);
+  const { leftovers, history, owner } = record;
+  if (!leftovers || !history) return;
+  if (record.emitting === null) leftovers.firing = null;
+  const entries = history.entriesOf(event);
   if (!owner || !record.pool || !entries.some((entry) => entry.owner && entry.owner !== owner)) return;
-  trail.firing = { event, entries: entries.slice(), listeners: record.listeners(event) };
+  leftovers.firing = { event, entries: entries.slice(), listeners: record.listeners(event) };
 }
 
 export function noticeCall(record: NetSocket, method: SocketMethod): void {
@@ -55,8 +60,11 @@ export function noticeCall(record: NetSocket, method: SocketMethod): void {
   if (!owner || !record.pool || record.peerEnded || context.request) return;
   const { request, handedOver, gotSocketIn = -1 } = owner;
   const finished = handedOver === true && request?.writableFinished === true;
-  if (method === 'write' && !finished && !record.trail) return;
-  events.reusedCall(record, {
+  if (method === 'write' && !finished && !record.leftovers) return;
+  events.usedAfterEnd({
+    of: 'socket',
+    socket: record,
+    leftovers: record.leftovers,
     method,
     requestSent: finished && request.method !== 'CONNECT' && !request.hasHeader('upgrade'),
     justHandedOn: gotSocketIn >= 0 && gotSocketIn === currentCallback(),

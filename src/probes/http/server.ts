@@ -1,7 +1,6 @@
 // The requests that a server of node:http or node:https is answering.
 import { ServerExchange, type Reading } from '../../model/exchange';
 import { receive, release } from '../../model/ownership';
-import { watch } from '../../model/registry';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { activeSpan } from '../../support/active-span';
 import { now } from '../../support/clock';
@@ -28,6 +27,10 @@ class NodeAnswer extends ServerExchange {
 
   get bodyPending(): boolean {
     return this.response !== null && awaitsBody(this.response);
+  }
+
+  protected get hasBegunAnswer(): boolean {
+    return this.response?.headersSent === true;
   }
 
   get backedUp(): boolean {
@@ -93,7 +96,6 @@ function onEnd(response: RawResponse): void {
   exchange.rawHeaders = response.req.rawHeaders;
   exchange.origin = budget.response.sample(exchange.path);
   exchange.trace = activeSpan();
-  watch(exchange.socket);
 }
 
 export function onFinish({ response, socket }: Channels['http.server.response.finish']): void {

@@ -2,6 +2,7 @@
 import { events } from '../../model/events';
 import { ClientExchange } from '../../model/exchange';
 import { peerEnded } from '../../model/lifecycle';
+import type { Exchange } from '../../model/records';
 import { codeOf } from '../../support/redact';
 import type { NetSocket } from '../net/socket';
 
@@ -20,12 +21,12 @@ export function checkData(record: NetSocket, chunk: unknown): void {
     const start = String.fromCharCode(...chunk.subarray(0, 12));
     if (start.startsWith('HTTP/1.') && start.endsWith(' 408')) record.previousOwner = null;
     else if (start === '\r\n') record.readWhenIdle = record.bytesRead;
-    else events.strayBytes(record, previousOwner, chunk.length);
+    else stray(record, previousOwner, chunk.length);
   } else if (owner instanceof ClientExchange) {
-    if (owner.responseComplete) return events.strayBytes(record, owner, chunk.length);
+    if (owner.responseComplete) return stray(record, owner, chunk.length);
     if (owner.status > 0 || chunk[0] === 0x48 || owner.idleBeforeMs < 0 || !previousOwner) return;
     const isFirst = record.bytesRead - record.unreadBytes - chunk.length <= owner.readBefore;
-    if (isFirst && !RESPONSE_STARTS.includes(chunk[0] ?? 0x48)) events.strayBytes(record, previousOwner, chunk.length);
+    if (isFirst && !RESPONSE_STARTS.includes(chunk[0] ?? 0x48)) stray(record, previousOwner, chunk.length);
   }
 }
 
@@ -48,14 +49,18 @@ function explainDestroy(record: NetSocket, error: unknown): void {
     const byParser = record.emitting === 'data' && owner.responseComplete && !error;
     const caller = byParser ? record.callerOf('destroy') : undefined;
     if (caller?.author === 'node' && /^(?:socketOnData|parserOnIncomingClient)$/.test(caller.function ?? '')) {
-      events.strayBytes(record, owner, null);
+      stray(record, owner, null);
     } else if (owner.status === 204 && error && codeOf(error) === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH') {
-      events.strayBytes(record, owner, null);
+      stray(record, owner, null);
     }
   } else if (record.pool && record.idle && previousOwner) {
     const { name, message } = (error ?? {}) as Partial<Error>;
     const bytes = record.bytesRead - record.readWhenIdle;
-    if (bytes > 0) events.strayBytes(record, previousOwner, bytes);
-    else if (name === 'HTTPParserError' || message === 'bad response') events.strayBytes(record, previousOwner, null);
+    if (bytes > 0) stray(record, previousOwner, bytes);
+    else if (name === 'HTTPParserError' || message === 'bad response') stray(record, previousOwner, null);
   }
+}
+
+function stray(record: NetSocket, after: Exchange, bytes: number | null): void {
+  events.misframed(record, { kind: 'stray', after, bytes });
 }

@@ -13,7 +13,6 @@ import {
   type TimerProtocol,
   type TimerSetting,
 } from '../net/timeouts';
-import { noticeIdleExpiry } from './proxies';
 
 type TimedRequest = RawClientRequest & {
   timeout?: number;
@@ -33,7 +32,6 @@ const heardRequests = new WeakSet<object>();
 export const httpTimers: TimerProtocol = {
   originOf: ({ _httpMessage: message }) => (message ? requestSettings.get(message) : undefined),
   expiryOf: (record, setting) => (record.side === 'server' ? serverExpiry : clientExpiry)(record, setting),
-  expired: noticeIdleExpiry,
 };
 
 export function hookRequestTimeouts(probe: Probe, requests: object): void {
@@ -57,7 +55,7 @@ function clientExpiry(record: NetSocket, setting: TimerSetting | undefined): Exp
   if (heard) heardRequests.add(request);
   // A stream of events may be silent for as long as it likes, under a timeout that was meant for its head.
   const isOpenEnded = Boolean(response) && response?.headers['content-length'] === undefined;
-  const work = response ? 'body' : record.phase === 'connecting' ? 'connect' : 'answer';
+  const work = response ? 'body' : record.stage === 'connecting' ? 'connect' : 'answer';
   const common = { work, heard, origin: setting?.origin ?? null, exchange: record.owner } as const;
 
   if (setting || request.timeout === record.socket.timeout) {

@@ -1,7 +1,7 @@
 // The answers that are written to a server's socket after an upgrade. Node has taken its parser away by then.
 import { events } from '../../model/events';
-import type { UpgradeAnswer } from '../../model/http-faults';
-import type { Listener } from '../../model/socket';
+import type { UpgradeAnswer } from '../../model/misframing';
+import type { Listener } from '../../model/records';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import { peek } from '../../support/peek';
@@ -65,7 +65,7 @@ class Handshake {
 
   private isSecondAnswer(status: number): boolean {
     // An answer after a refusal that has ended the socket never leaves, which is a write after close.
-    if (this.first?.status !== SWITCHING) return status === SWITCHING && this.record.phase === 'open';
+    if (this.first?.status !== SWITCHING) return status === SWITCHING && this.record.stage === 'open';
     // Another protocol may carry HTTP, but then the client has spoken first.
     return this.frames !== null || this.record.bytesRead === this.readAtAnswer;
   }
@@ -73,7 +73,8 @@ class Handshake {
   private answeredTwice(status: number | null, stack: Stack | null): false {
     const { server } = this.record.socket;
     const listener = server ? upgradeListenerOf(server, stack) : null;
-    if (this.first) events.answeredTwice(this.record, this.first, { status, stack, listener });
+    if (this.first)
+      events.misframed(this.record, { kind: 'upgrade', first: this.first, second: { status, stack, listener } });
     return false;
   }
 }

@@ -1,9 +1,8 @@
 // HTTP/2 client sessions. A session is a pool of one socket, and each stream is a request on it.
 import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
-import { events } from '../../model/events';
 import { ClientExchange, type DeadEnd, type Reading, type Upload } from '../../model/exchange';
-import { acquire, enterPool, gotTrailers, release, responded } from '../../model/ownership';
-import { PoolRecord, type Queue } from '../../model/pool';
+import { acquire, enterPool, fail, gotTrailers, release, responded } from '../../model/ownership';
+import { Pool, type Queue } from '../../model/records';
 import { watchPool } from '../../model/registry';
 import { budget, type StackBudget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
@@ -14,6 +13,7 @@ import { codeOf } from '../../support/redact';
 import { readSymbol, type RawReadable, type RawSocket } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { tag, tagOf } from '../hooking/tags';
+import { closeOfLease } from '../net/close';
 import { deadEndOf, readingOf } from '../net/reading';
 import { follow, type NetSocket } from '../net/socket';
 
@@ -27,7 +27,7 @@ export type FindForeignRequest = (client: object, record: NetSocket) => ForeignR
 const REFUSED_STREAM = 7;
 const CANCEL = 8;
 
-class SessionPool extends PoolRecord {
+class SessionPool extends Pool {
   readonly kind = 'http2-session';
   private record: NetSocket | null | undefined;
 
@@ -90,6 +90,10 @@ class Http2Request extends ClientExchange {
 
   get responseComplete(): boolean {
     return this.stream?._readableState.ended === true;
+  }
+
+  protected get isSent(): boolean {
+    return this.stream?.writableLength === 0 && this.stream.writableEnded;
   }
 
   get awaitsServer(): boolean {
@@ -215,14 +219,14 @@ function onStreamEvent(stream: RawStream, event: string | symbol, argument: unkn
   } else if (event === 'error' && codeOf(argument) === 'ERR_HTTP2_STREAM_ERROR') {
     // A stream that crosses a GOAWAY is refused, which is no answer to its request.
     exchange.wasReset = !(stream.rstCode === REFUSED_STREAM && (exchange.pool as SessionPool).session.closed);
-    events.interrupted(socket, exchange, { by: 'peer', code: 'ERR_HTTP2_STREAM_ERROR', whileWriting: false });
+    fail(socket, exchange, closeOfLease(exchange, true, 'ERR_HTTP2_STREAM_ERROR'));
   } else if (event === 'close') {
     // Of a reset with CANCEL, Node gives no error. The program's own close() and abort do not come this way.
     if (stream.rstCode === CANCEL && exchange.status === 0 && !stream.errored && !socket.destroyed) {
       exchange.wasReset = true;
-      events.interrupted(socket, exchange, { by: 'peer', code: 'NGHTTP2_CANCEL', whileWriting: false });
+      fail(socket, exchange, closeOfLease(exchange, true, 'NGHTTP2_CANCEL'));
     }
-    if (!stream.readableEnded) events.dropped(socket, exchange, false);
+
     release(socket, exchange);
   }
 }

@@ -1,6 +1,6 @@
 // What can be read from a live HTTP/2 session, of a client or of a server.
 import type { Http2Session } from 'node:http2';
-import type { Connection } from '../../model/server-close';
+import type { Occupancy } from '../../model/server-close';
 import { readSymbol, type RawSocket } from '../hooking/internals';
 import { sessionOf } from '../net/safeguards';
 import { recordOf, type NetSocket } from '../net/socket';
@@ -14,7 +14,7 @@ export function openStreams(session: Http2Session): number {
   return readSymbol<{ streams: Map<number, unknown> }>(session, 'state')?.streams.size ?? 0;
 }
 
-export function readHttp2Connection({ socket }: NetSocket): Connection | null {
+export function readHttp2Occupancy({ socket }: NetSocket): Occupancy | null {
   const session = sessionOf(socket) as Http2Session | undefined;
   if (!session) return null;
   // A ping is no use of the session, so the mark is not its bytes.

@@ -1,9 +1,8 @@
 // The inactivity timers of HTTP/2 sessions and streams, of clients and of servers.
 import type { Http2Session, Http2Stream } from 'node:http2';
 import { events } from '../../model/events';
-import { Exchange } from '../../model/exchange';
 import type { Outcome } from '../../model/outcome';
-import { watch } from '../../model/registry';
+import { Exchange } from '../../model/records';
 import type { StalledWork } from '../../model/timeout';
 import { budget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
@@ -112,5 +111,4 @@ function afterFiring({ timed, record, work, heard, mark, markBefore }: Firing): 
     exchange: isStream ? exchangeOf(timed) : null,
     outcome,
   });
-  watch(record);
 }

@@ -1,10 +1,13 @@
 // What is written to HTTP/2 streams, on either side. Each has a queue of its own in front of the socket.
 import type { Http2Stream } from 'node:http2';
+import { events } from '../../model/events';
+import { now } from '../../support/clock';
 import { readSymbol, type RawSocket } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { backlogOf, isHeavy, noticeHeavyWrite, stateOf } from '../net/backlog';
-import { discard, noticeLastWrite } from '../net/closing';
+import { closeOfLease } from '../net/close';
 import { follow, type NetSocket } from '../net/socket';
+import { discardOf, noticeLastWrite } from '../net/unsent';
 
 export function hookStreamWrites(probe: Probe, prototype: object): void {
   probe.before('Http2Stream.write', prototype, onWrite);
@@ -31,5 +34,7 @@ function onDestroy(stream: Http2Stream, error: unknown): void {
   // A client that destroys its stream cancels the request.
   if (error || !backlogOf(stream) || !stream.writableEnded || stream.closed || !('respond' in stream)) return;
   const socket = stream.destroyed ? undefined : socketOf(stream);
-  if (socket) discard(socket, 'http2-stream', stream, stateOf(stream).length);
+  const discard = socket && discardOf(socket, 'http2-stream', stream, stateOf(stream).length);
+  if (discard)
+    events.leaseFailed(socket, null, closeOfLease({ phase: 'send', phaseSince: now() }, false, null, discard));
 }

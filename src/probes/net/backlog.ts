@@ -1,14 +1,13 @@
 // Streams in which much waits to be written. A lesser write costs one comparison.
 import { Transform, type Writable } from 'node:stream';
 import { events } from '../../model/events';
-import { watch } from '../../model/registry';
-import type { SocketRecord } from '../../model/socket';
-import type { Backlog } from '../../model/transport';
+import type { Connection } from '../../model/records';
+import type { Backlog } from '../../model/writes';
 import { capture } from '../../stacks/capture';
 import { isOutsideNode, type Stack } from '../../stacks/frame';
 import { currentTick } from '../../support/clock';
 import { moment } from '../../support/moment';
-import { onDemand } from './index';
+import { onDemand } from './on-demand';
 
 /** More than a pipe leaves in a stream with Node's default high-water marks. */
 export const HEAVY_BYTES = 128 * 1024;
@@ -89,19 +88,18 @@ export function backlogOf(stream: object): StreamBacklog | undefined {
 }
 
 /** For a write of which `isHeavy` holds, before it is made. */
-export function noticeHeavyWrite(socket: SocketRecord, of: Backlog['of'], stream: Writable, chunk: unknown): void {
+export function noticeHeavyWrite(socket: Connection, of: Backlog['of'], stream: Writable, chunk: unknown): void {
   // The pipes of a child process and the standard streams are no connections.
   if (!socket.ref) return;
   const backlog = backlogOf(stream);
   if (!backlog) return void backlogs.set(stream, new StreamBacklog(of, stream, socket.bytesWritten));
   const { length, highWaterMark } = stateOf(stream);
   if (!backlog.add(sizeOf(chunk), length >= highWaterMark)) return;
-  watch(socket);
-  events.backlogGrew(socket, backlog);
+  events.wrote(socket, backlog);
 }
 
 /** A socket, or the request that has one. */
-type Outlet = SocketRecord | { socket: SocketRecord | null };
+type Outlet = Connection | { socket: Connection | null };
 
 const feeds = new WeakMap<object, WeakRef<Outlet>>();
 
@@ -114,6 +112,6 @@ export function noticeFeed(source: object, outlet: Outlet | undefined): void {
 
 export function onFeedWrite(stream: Transform, chunk: unknown): void {
   const outlet = stateOf(stream) && isHeavy(stream, chunk) ? feeds.get(stream)?.deref() : undefined;
-  const socket = outlet && ('phase' in outlet ? outlet : outlet.socket);
+  const socket = outlet && ('stage' in outlet ? outlet : outlet.socket);
   if (socket) noticeHeavyWrite(socket, 'feed', stream, chunk);
 }

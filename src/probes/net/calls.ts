@@ -1,31 +1,29 @@
 // What is called on a socket: connect, write, end and destroy.
-import { events, type Cause, type Write } from '../../model/events';
+import { events } from '../../model/events';
 import { destroy, dial, end } from '../../model/lifecycle';
 import { leavePool } from '../../model/ownership';
 import { peerAt, type Peer } from '../../model/peer';
+import type { Stage } from '../../model/records';
 import { noteListen } from '../../model/shutdowns';
-import type { Phase } from '../../model/socket';
+import type { Write } from '../../model/writes';
 import { budget, stackFromReserve } from '../../stacks/budget';
-import { currentTurn } from '../../support/clock';
+import { currentTurn, now } from '../../support/clock';
 import { peek } from '../../support/peek';
-import { codeOf } from '../../support/redact';
 import { context } from '../hooking/context';
 import type { RawSocket } from '../hooking/internals';
 import { THREW } from '../hooking/probe';
 import { tag } from '../hooking/tags';
 import { isHeavy, noticeHeavyWrite } from './backlog';
-import { noticeDiscard, noticeEnd } from './closing';
+import { closeOf } from './close';
 import { noticeFailingDestroy } from './crashes';
-import { noticeDial, noticeLoss } from './dials';
-import { onDemand, originals } from './index';
+import { onDemand } from './on-demand';
+import { originals } from './originals';
 import { forgetDeadPipes } from './pipes';
 import { protocols } from './protocols';
 import { follow, forgetLatestSocket, recordOf, type NetSocket } from './socket';
+import { noticeEnd } from './unsent';
 
 const { _write, _writeGeneric } = originals;
-
-/** An error that is passed on to a second socket says nothing of that socket's peer. */
-const claimedErrors = new WeakSet<object>();
 
 export function onListen(server: object, first: unknown): void {
   tag(server, stackFromReserve());
@@ -47,25 +45,34 @@ export function hookWriteAfterFin(socket: RawSocket): void {
   if (write === writeAfterFin) socket.write = onDemand.ownWrite(write);
 }
 
-export function onConnect(socket: RawSocket, first: unknown, second: unknown): [NetSocket, Phase] | undefined {
+export function onConnect(socket: RawSocket, first: unknown, second: unknown): [NetSocket, Stage] | undefined {
   const record = follow(socket);
   // A wrapper under our hook may call the method again, and that is still the same attempt.
   if (!record || record.inConnect) return undefined;
-  const { phase } = record;
+  const { stage } = record;
   const peer = peerOf(first, second);
   const sampled =
-    phase !== 'new' ? stackFromReserve() : context.request ? context.request.origin : budget.socket.sample();
-  dial(record, peer, sampled);
+    stage !== 'new' ? stackFromReserve() : context.request ? context.request.origin : budget.socket.sample();
+  // A TLS socket has its handles before it dials.
+  const handles = socket._handle ? [socket._handle, socket._handle._parent ?? socket._handle] : [];
+  const path = context.request?.path;
+  dial(record, {
+    again: stage !== 'new',
+    peer,
+    origin: sampled,
+    handles,
+    path: typeof path === 'string' ? path : undefined,
+  });
   record.transport = record.peer?.server.port === null ? 'unix' : 'tcp';
   record.inConnect = true;
-  noticeDial(record);
-  return [record, phase];
+  record.destroysItself = record.isResolved = false;
+  return [record, stage];
 }
 
-export function afterConnect([record, phase]: [NetSocket, Phase], result: unknown): void {
+export function afterConnect([record, stage]: [NetSocket, Stage], result: unknown): void {
   record.inConnect = false;
   // Node has refused the arguments, so no attempt is pending.
-  if (result === THREW) record.phase = phase === 'open' || phase === 'connecting' ? phase : 'new';
+  if (result === THREW) record.stage = stage === 'open' || stage === 'connecting' ? stage : 'new';
 }
 
 function peerOf(first: unknown, second: unknown): Peer | null {
@@ -81,11 +88,12 @@ function peerOf(first: unknown, second: unknown): Peer | null {
 export function onWrite(socket: RawSocket, chunk: unknown, second: unknown, third: unknown): void {
   const record = recordOf(socket);
   if (!record) return;
+  if (!record.owner && (record.unanswered || !record.written)) record.phaseSince = now();
   record.unanswered = false;
   record.written = true;
   if (socket.parser === null) protocols.upgradedWrite(record, chunk);
   if (isHeavy(socket, chunk)) noticeHeavyWrite(record, 'socket', socket, chunk);
-  if (record.phase !== 'open' || record.idle) return unusualWrite(record, 'write', chunk, third ?? second);
+  if (record.stage !== 'open' || record.idle) return unusualWrite(record, 'write', chunk, third ?? second);
   if (record.pipes) forgetDeadPipes(record);
   if (record.previousOwner) protocols.beforeCall(record, 'write');
 }
@@ -93,7 +101,7 @@ export function onWrite(socket: RawSocket, chunk: unknown, second: unknown, thir
 function unusualWrite(record: NetSocket, method: Write['method'], chunk: unknown, callback?: unknown): void {
   const { socket } = record;
   // Node's own HTTP client writes to each new socket while it connects.
-  if (record.phase === 'connecting' && record.owner) return;
+  if (record.stage === 'connecting' && record.owner) return;
   // A server publishes nothing for an upgrade. It only takes its parser away.
   if (record.idle && !record.pool && !socket.parser) leavePool(record);
   const bytes = typeof chunk === 'string' || ArrayBuffer.isView(chunk) ? Buffer.byteLength(chunk as string) : 0;
@@ -104,8 +112,8 @@ function unusualWrite(record: NetSocket, method: Write['method'], chunk: unknown
   const byPool = context.request !== null || record.emitting === 'free';
   // V8 charges for each frame that it skips, so in a storm this is much cheaper here than in a rule.
   const caller =
-    doomed || (record.phase !== 'connecting' && record.phase !== 'new') ? record.stackOf(method, 1)[0] : undefined;
-  events.write(record, { method, bytes, doomed, byPool, caller, hasCallback: typeof callback === 'function' });
+    doomed || (record.stage !== 'connecting' && record.stage !== 'new') ? record.stackOf(method, 1)[0] : undefined;
+  events.wrote(record, { method, bytes, doomed, byPool, caller, hasCallback: typeof callback === 'function' });
 }
 
 export function onEnd(socket: RawSocket, chunk: unknown): void {
@@ -113,11 +121,11 @@ export function onEnd(socket: RawSocket, chunk: unknown): void {
   if (!record) return;
   record.noticeAccept();
   if (socket.parser === null) protocols.upgradedWrite(record, chunk);
-  if (record.phase !== 'open' || record.idle) unusualWrite(record, 'end', chunk);
+  if (record.stage !== 'open' || record.idle) unusualWrite(record, 'end', chunk);
   else if (record.previousOwner) protocols.beforeCall(record, 'end');
   noticeEnd(record, chunk);
   const byNode = record.peerEnded && (!socket.allowHalfOpen || Boolean(socket.parser));
-  if (record.phase !== 'new') end(record, byNode);
+  if (record.stage !== 'new') end(record, byNode);
 }
 
 export function onDestroySoon(socket: RawSocket): void {
@@ -137,30 +145,8 @@ export function onDestroy(socket: RawSocket, error: unknown): void {
   record.noticeAccept();
   if (record.previousOwner) protocols.beforeCall(record, 'destroy');
   protocols.beforeDestroy(record, error);
-  const cause = causeOf(record, error);
-  if (!error) noticeDiscard(record);
-  noticeLoss(record, cause, error);
-  noticeFailingDestroy(record, cause, error);
-  destroy(record, cause);
+  const close = closeOf(record, error);
+  noticeFailingDestroy(record, close, error);
+  destroy(record, close);
   forgetLatestSocket();
-}
-
-function causeOf(record: NetSocket, error: unknown): Cause {
-  const timedOut = record.emitting === 'timeout';
-  if (!error) return { by: record.peerEnded ? 'peer' : timedOut ? 'expiry' : 'us', code: null, whileWriting: false };
-  const syscall = peek(error, 'syscall');
-  const rawCode = codeOf(error);
-  // undici closes healthy sockets with this error as a matter of routine.
-  const routine = rawCode === 'UND_ERR_INFO';
-  const code = routine ? null : rawCode;
-  const reset = (code === 'ECONNRESET' || code === 'EPIPE') && syscall !== undefined && claim(error as object);
-  const expired = timedOut || (routine && peek(error, 'message') === 'socket idle timeout');
-  // undici answers a GOAWAY by destroying the socket.
-  const sentAway = record.multiplexed && code === 'UND_ERR_SOCKET';
-  const by = reset || sentAway || record.peerEnded ? 'peer' : expired ? 'expiry' : 'us';
-  return { by, code, whileWriting: reset && syscall === 'write' };
-}
-
-function claim(error: object): boolean {
-  return !claimedErrors.has(error) && Boolean(claimedErrors.add(error));
 }

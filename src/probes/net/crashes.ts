@@ -1,5 +1,6 @@
 // A socket's failure that its owner emits as an 'error' of its own, with nobody listening.
-import { events, type Cause } from '../../model/events';
+import type { Close } from '../../model/close';
+import { events } from '../../model/events';
 import type { Stack } from '../../stacks/frame';
 import { currentCallback } from '../../support/clock';
 import { peek } from '../../support/peek';
@@ -20,7 +21,7 @@ export interface Failure {
 let latest: Failure | null = null;
 const byError = new WeakMap<object, Failure>();
 
-export function noticeFailingDestroy(record: NetSocket, { by, code }: Cause, error: unknown): void {
+export function noticeFailingDestroy(record: NetSocket, { by, code }: Close, error: unknown): void {
   const isOwnDoing = code === null || code === 'Error' || code === 'ABORT_ERR' || code === 'AbortError';
   if (!isOwnDoing && typeof error === 'object' && error !== null) return void byError.set(error, noteFailure(record));
   if (by === 'peer' || record.emitting === 'data') noticePeerLeft(record);
@@ -57,5 +58,5 @@ export function noticeCrash(error: unknown): void {
   const record = failure ? failure.socket.deref() : FATAL_INPUT.test(code) ? latestRecord() : undefined;
   if (!record) return;
   const emitter = /\nEmitted 'error' event on (\w{1,40}) instance/.exec(describe())?.[1] ?? null;
-  events.ownerCrashed(record, { code, emitter, origin: failure ? failure.ownerOrigin : ownerOriginOf(record) });
+  events.uncaught(record, { code, owner: { emitter, origin: failure ? failure.ownerOrigin : ownerOriginOf(record) } });
 }

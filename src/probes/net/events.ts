@@ -1,8 +1,8 @@
 // What a socket emits.
 import { events } from '../../model/events';
 import { closed, connected, errored, peerEnded } from '../../model/lifecycle';
-import type { EventName } from '../../model/socket';
-import { currentTurn } from '../../support/clock';
+import type { EventName } from '../../model/records';
+import { currentTurn, now } from '../../support/clock';
 import { codeOf } from '../../support/redact';
 import type { RawSocket } from '../hooking/internals';
 import { hookWriteAfterFin } from './calls';
@@ -28,13 +28,14 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
   switch (event) {
     case 'data':
       record.unanswered = true;
+      record.phaseSince = now();
       if (!record.pool && !record.owner) return undefined;
       protocols.beforeData(record, argument);
       break;
     case 'readable':
       // Unread bytes hold back 'end', so this is the only sign of the peer's FIN.
       if (socket._readableState.ended) peerEnded(record);
-      if (!record.trail) return undefined;
+      if (!record.leftovers) return undefined;
       break;
     case 'end':
       peerEnded(record);
@@ -47,11 +48,18 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
     case 'agentRemove':
       protocols.leftPool(record);
       break;
+    case 'lookup':
+      record.isResolved = true;
+      record.phaseSince = now();
+      break;
+    case 'secure':
+      record.phaseSince = now();
+      break;
     case 'connect':
       onConnected(record);
       break;
     case 'drain':
-      record.ledger?.drained();
+      record.history?.drained();
       break;
     case 'error':
       onError(record, argument);
@@ -62,7 +70,7 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
       noticeFailedClose(record);
       break;
   }
-  if (record.trail !== null) protocols.beforeEvent(record, event);
+  if (record.leftovers !== null) protocols.beforeEvent(record, event);
   outerEvents.push(record.emitting);
   record.emitting = event;
   return record;
@@ -76,7 +84,7 @@ export function afterEmit(record: NetSocket): void {
 }
 
 function onConnected(record: NetSocket): void {
-  const wrapped = record.phase === 'new' && record.socket._handle?._parentWrap;
+  const wrapped = record.stage === 'new' && record.socket._handle?._parentWrap;
   const inner = wrapped && recordOf(wrapped);
   if (inner) return record.continueFrom(inner);
   connected(record);
@@ -87,5 +95,5 @@ function onError(record: NetSocket, error: unknown): void {
   const code = codeOf(error);
   // The listener that pipe() adds takes itself off and emits the error again when it is alone.
   if (record.emitting !== 'error' && code !== 'UND_ERR_INFO') errored(record, code);
-  if (record.listenerCount('error') === 0 && !record.socket.domain) events.unhandledError(record, code);
+  if (record.listenerCount('error') === 0 && !record.socket.domain) events.uncaught(record, { code });
 }

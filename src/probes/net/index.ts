@@ -1,23 +1,12 @@
 // The hooks on sockets, servers and pipes. They go in at the start, before the program can take a method for itself or
 // put a stub over it. The code behind them is loaded when one is first called.
-import { EventEmitter } from 'node:events';
+
 import { Server, Socket } from 'node:net';
 import { Readable, Transform } from 'node:stream';
-import type { RawSocket } from '../hooking/internals';
 import type { Lazy, Probe } from '../hooking/probe';
 import type * as Observers from './observers';
-
-const { _write, _writeGeneric } = Socket.prototype as RawSocket;
-const { eventNames, listenerCount, listeners, rawListeners } = EventEmitter.prototype;
-
-/** As they were before the program could replace them. */
-export const originals = { _write, _writeGeneric, eventNames, listenerCount, listeners, rawListeners };
-
-/** The hooks that go in only when an observer finds that they are needed. */
-export const onDemand = {
-  ownWrite: <Write>(original: Write): Write => original,
-  feeds(): void {},
-};
+import { onDemand } from './on-demand';
+import './originals';
 
 let observers: typeof Observers | undefined;
 

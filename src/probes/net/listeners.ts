@@ -1,8 +1,8 @@
 // The listeners that come onto a socket and off it.
 import { events } from '../../model/events';
-import { Ledger } from '../../model/ledger';
-import type { EventName, Listener } from '../../model/socket';
-import { trailOf } from '../../model/trail';
+import { Leftovers } from '../../model/leftovers';
+import { ListenerHistory } from '../../model/listener-history';
+import type { EventName, Listener } from '../../model/records';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import { capture } from '../../stacks/capture';
 import { isOutsideNode } from '../../stacks/frame';
@@ -35,7 +35,7 @@ function isRoutine(record: NetSocket, event: EventName, added: Added): boolean {
   if (record.destroyed && (record.requests > 0 || record.dials === 0)) return true;
   // connect() waits for the first of these, and a write that it holds back for both.
   const awaitsConnection = event === 'connect' || (event === 'close' && record.written);
-  if (awaitsConnection && record.phase === 'connecting' && record.dials <= 1) return true;
+  if (awaitsConnection && record.stage === 'connecting' && record.dials <= 1) return true;
 
   const listener = added.listener ?? added;
   const count = record.listenerCount(event);
@@ -48,9 +48,9 @@ function isRoutine(record: NetSocket, event: EventName, added: Added): boolean {
 function recordAdd(record: NetSocket, event: EventName, added: Added): void {
   const listener = added.listener ?? added;
   const owner = isNodeListener(record, listener) ? null : protocols.listenerOwner(record);
-  const entry = (record.ledger ??= new Ledger()).add(record, event, listener, listener !== added, owner);
+  const entry = (record.history ??= new ListenerHistory()).add(record, event, listener, listener !== added, owner);
   if (!entry) return;
-  if (owner) trailOf(record);
+  if (owner) record.leftovers ??= new Leftovers();
   // The listeners for these two run when the socket is past harming, so nobody will ask where they came from.
   if (owner && event !== 'close' && event !== 'error') entry.stack = budget.listener.sample();
   events.listenerAdded(record, entry);
@@ -58,12 +58,12 @@ function recordAdd(record: NetSocket, event: EventName, added: Added): void {
 
 export function onRemove(socket: RawSocket, event: EventName, removed: Added): void {
   const record = recordOf(socket);
-  if (record === undefined || (record.ledger === null && event !== 'error') || typeof removed !== 'function') return;
+  if (record === undefined || (record.history === null && event !== 'error') || typeof removed !== 'function') return;
   if (!isKnownNodeListener(removed.listener ?? removed)) recordRemoval(record, event, removed);
 }
 
 function recordRemoval(record: NetSocket, event: EventName, removed: Added): void {
-  record.ledger?.remove(record, event, removed.listener ?? removed);
+  record.history?.remove(record, event, removed.listener ?? removed);
   // A wrapper is removed by once() itself.
   if (event !== 'error' || removed.listener || isNodeListener(record, removed)) return;
   // Each pipe into the socket has a listener too, which handles nothing.
@@ -73,7 +73,7 @@ function recordRemoval(record: NetSocket, event: EventName, removed: Added): voi
 
 export function onRemoveAll(socket: RawSocket, event: EventName | undefined): void {
   const record = recordOf(socket);
-  record?.ledger?.removeAll(event);
+  record?.history?.removeAll(event);
   if ((event ?? 'error') === 'error' && record?.listenerCount('error')) noteHandlerRemoval(record);
 }
 

@@ -1,5 +1,5 @@
-// Node puts a dozen listeners on a socket for each request, and takes them off again. Knowing them spares a ledger.
-import type { Listener, SocketRecord } from '../../model/socket';
+// Node puts a dozen listeners on a socket for each request, and takes them off again. Knowing them spares a history.
+import type { Connection, Listener } from '../../model/records';
 import { nameOf } from '../../support/functions';
 
 /** With this many listeners for an event, Node's own are recorded too: it has leaked them before. */
@@ -30,7 +30,7 @@ export function isKnownNodeListener(listener: Listener): boolean {
   return known.includes(listener);
 }
 
-export function isNodeListener(socket: SocketRecord, listener: Listener): boolean {
+export function isNodeListener(socket: Connection, listener: Listener): boolean {
   const name = nameOf(listener);
   if (!SHARED.has(name)) return MADE_EACH_TIME.has(name);
   // A closure of the same name may hold its socket, and must not be kept.
@@ -41,7 +41,7 @@ export function isNodeListener(socket: SocketRecord, listener: Listener): boolea
 }
 
 /** The known listeners are not even counted, so now and then a reused socket is checked for a pile of one. */
-export function auditNodeListeners(socket: SocketRecord): void {
+export function auditNodeListeners(socket: Connection): void {
   if (socket.requests % AUDIT_EVERY !== FIRST_AUDIT) return;
   if (!EVENTS.some((event) => socket.listeners(event).filter(isKnownNodeListener).length >= CROWD)) return;
   trusted = false;

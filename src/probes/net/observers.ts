@@ -1,6 +1,6 @@
 // What the hooks of index.ts call.
+import { troubledPeers } from '../../model/losses';
 import { forgetPeers } from '../../model/peer';
-import { troubledPeers } from '../../model/transport';
 import { stopLineage } from '../../support/lineage';
 import { context } from '../hooking/context';
 import { forgetLatestSocket } from './socket';

@@ -1,7 +1,6 @@
 // The pipes that join a socket, or a message on one, to another stream.
 import { Transform, type Readable, type Writable } from 'node:stream';
 import type { PipeLink } from '../../model/pipe-link';
-import { watch } from '../../model/registry';
 import { budget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import { peek } from '../../support/peek';
@@ -106,13 +105,8 @@ export function onPipe(source: AnyStream, destination: AnyStream, options: { end
   if (to || message) noticeRelay(source, origin);
   if (from) attach(from, new Link(source, destination, 'destination', origin, passesEnd));
   if (to) attach(to, new Link(destination, source, 'source', origin, passesEnd));
-  if (upload?.socket) {
-    upload.sink = new Link(source, destination, 'destination', origin, passesEnd);
-    watch(upload.socket);
-  }
-  if (!message) return;
-  message.feed = new Link(destination, source, 'source', origin, passesEnd);
-  if (message.socket) watch(message.socket);
+  if (upload?.socket) upload.sink = new Link(source, destination, 'destination', origin, passesEnd);
+  if (message) message.feed = new Link(destination, source, 'source', origin, passesEnd);
 }
 
 function chain(role: PipeLink['partnerIs'], transform: object, next: AnyStream | null): void {
@@ -123,7 +117,6 @@ function attach(record: NetSocket, link: Link): void {
   if (record.isStdio) return;
   forgetDeadPipes(record);
   if ((record.pipes ??= []).length < MAX_LINKS) record.pipes.push(link);
-  watch(record);
 }
 
 export function onUnpipe(source: AnyStream, destination: AnyStream | undefined): void {

@@ -1,7 +1,7 @@
 // Where the probes of protocols join in. The net probe calls these, and knows no protocol itself.
-import type { Exchange, ServerExchange } from '../../model/exchange';
-import type { Connection } from '../../model/server-close';
-import type { EventName, Listener, SocketMethod } from '../../model/socket';
+import type { ServerExchange } from '../../model/exchange';
+import type { EventName, Exchange, Listener, SocketMethod } from '../../model/records';
+import type { Occupancy } from '../../model/server-close';
 import type { NetSocket } from './socket';
 import type { TimerProtocol } from './timeouts';
 
@@ -17,7 +17,7 @@ export interface Protocols extends TimerProtocol {
   freed(record: NetSocket): void;
   /** The socket emits `'agentRemove'`. */
   leftPool(record: NetSocket): void;
-  /** Called only for a socket that has a `trail`. */
+  /** Called only for a socket that has a `leftovers`. */
   beforeEvent(record: NetSocket, event: EventName): void;
   /** Called only for an open socket that has had another owner before. */
   beforeCall(record: NetSocket, method: SocketMethod): void;
@@ -26,7 +26,7 @@ export interface Protocols extends TimerProtocol {
   upgradedWrite(record: NetSocket, chunk: unknown): void;
   upgradedHandler(record: NetSocket, errorListener: Listener): void;
   /** What a closing server's connection is doing, if it speaks a protocol. */
-  connectionOf(record: NetSocket): Connection | null;
+  occupancyOf(record: NetSocket): Occupancy | null;
   /** The exchange whose outgoing message this stream is. */
   senderOf(stream: object): Exchange | undefined;
   /** The exchange whose request this stream is, if its body is still to come. */
@@ -49,8 +49,8 @@ const NONE: Protocols = {
   upgradedHandler: ignore,
   originOf: ignore,
   expiryOf: () => null,
-  expired: ignore,
-  connectionOf: () => null,
+
+  occupancyOf: () => null,
   senderOf: ignore,
   uploadOf: ignore,
 };

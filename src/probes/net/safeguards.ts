@@ -1,4 +1,4 @@
-import type { Safeguards } from '../../model/transport';
+import type { Safeguards } from '../../model/safeguards';
 import { peek } from '../../support/peek';
 import { readSymbol, type RawSocket } from '../hooking/internals';
 import type { NetSocket } from './socket';

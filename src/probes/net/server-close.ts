@@ -1,9 +1,9 @@
 // A server's close(), and the connections that it waits for.
 import type { Server } from 'node:net';
 import { events } from '../../model/events';
-import type { Connection, Occupation, ServerClose } from '../../model/server-close';
+import type { Connection } from '../../model/records';
+import type { Occupancy, Occupation, ServerClose } from '../../model/server-close';
 import { noteShutdown } from '../../model/shutdowns';
-import type { SocketRecord } from '../../model/socket';
 import { stackFromReserve } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import type { RawSocket } from '../hooking/internals';
@@ -34,10 +34,10 @@ class Closing implements ServerClose {
     return this.server.listenerCount('close') > 0;
   }
 
-  connectionOf(socket: SocketRecord): Connection | null {
+  occupancyOf(socket: Connection): Occupancy | null {
     const record = socket as NetSocket;
     if (acceptorOf(record.socket) !== this.server) return null;
-    return protocols.connectionOf(record) ?? asStream(record, 'plain');
+    return protocols.occupancyOf(record) ?? asStream(record, 'plain');
   }
 }
 
@@ -55,7 +55,7 @@ export function noteCloseRequest(server: object): void {
 }
 
 /** For a protocol in which only the bytes show what goes on. */
-export function asStream(record: NetSocket, whenIdle: Occupation): Connection {
+export function asStream(record: NetSocket, whenIdle: Occupation): Occupancy {
   const occupation = record.unsentBytes > 0 ? 'busy' : record.unanswered ? 'asked' : whenIdle;
   return { occupation, mark: record.bytesRead + record.bytesWritten };
 }

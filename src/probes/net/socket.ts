@@ -2,11 +2,12 @@
 import { Socket } from 'node:net';
 import { types } from 'node:util';
 import type { SocketInfo } from '../../contract/finding';
+import type { Leftovers } from '../../model/leftovers';
 import { accept, takeOver } from '../../model/lifecycle';
 import { hostAndPort } from '../../model/peer';
+import { Connection, type Addresses, type EventName, type Listener, type SocketMethod } from '../../model/records';
 import { list } from '../../model/registry';
-import { SocketRecord, type Addresses, type EventName, type Listener, type SocketMethod } from '../../model/socket';
-import type { Safeguards } from '../../model/transport';
+import type { Safeguards } from '../../model/safeguards';
 import { budget } from '../../stacks/budget';
 import { capture } from '../../stacks/capture';
 import type { Stack } from '../../stacks/frame';
@@ -17,14 +18,14 @@ import { codeOf, redactAddress } from '../../support/redact';
 import type { Handle, RawSocket } from '../hooking/internals';
 import { tagOf, tagOfSocket, tagSocket } from '../hooking/tags';
 import type { Failure } from './crashes';
-import { originals } from './index';
+import { originals } from './originals';
 import { safeguardsOf } from './safeguards';
 
 const { isProxy } = types;
 // The socket's own may be a subclass's, or a test's spy.
 const { eventNames, listenerCount, listeners, rawListeners } = originals;
 
-export class NetSocket extends SocketRecord {
+export class NetSocket extends Connection {
   transport: SocketInfo['transport'] = 'tcp';
   accepted = false;
   written = false;
@@ -34,6 +35,9 @@ export class NetSocket extends SocketRecord {
   teardownTurn = -1;
   /** `destroySoon()` was called, so the close does not depend on the peer. */
   destroysItself = false;
+  /** Its lookup has answered. */
+  isResolved = false;
+  leftovers: Leftovers | null = null;
   failure: Failure | null = null;
   private known: Addresses | null = null;
 
@@ -48,6 +52,13 @@ export class NetSocket extends SocketRecord {
   /** What is added to a socket before its first use is added once. */
   get unused(): boolean {
     return this.requests === 0 && this.rounds === 0 && !this.written && !this.destroyed;
+  }
+
+  get dialPhase(): Connection['dialPhase'] {
+    const { socket } = this;
+    // Node keeps the name only if it has to look it up.
+    if (socket.connecting) return socket._host && !this.isResolved ? 'dns' : 'connect';
+    return socket.encrypted && (socket.secureConnecting || !socket._secureEstablished) ? 'tls' : null;
   }
 
   get tls(): boolean {
@@ -166,7 +177,7 @@ export class NetSocket extends SocketRecord {
     return capture(depth, peek(this.socket, method) as Listener | undefined);
   }
 
-  adderOf(stack: Stack): ReturnType<SocketRecord['adderOf']> {
+  adderOf(stack: Stack): ReturnType<Connection['adderOf']> {
     if (stack.some((frame) => frame.author === 'node' && frame.function?.endsWith('destroySoon'))) return 'destroySoon';
     return stack.find(({ file }) => file !== 'node:events')?.author === 'node' ? 'node' : 'caller';
   }
@@ -211,7 +222,7 @@ function adopt(socket: RawSocket): NetSocket | undefined {
   const inner = handle?._parentWrap && follow(handle._parentWrap);
   record.openedAt = now();
   if (socket.destroyed) {
-    record.phase = 'closed';
+    record.stage = 'closed';
     record.destroyed = true;
     record.neverDialled = false;
     if (socket.errored) record.errorCode = codeOf(socket.errored);
@@ -219,7 +230,7 @@ function adopt(socket: RawSocket): NetSocket | undefined {
     record.continueFrom(inner);
     record.wrappedAt = budget.socket.sample();
   } else if (handle && (!socket.encrypted || socket._secureEstablished || socket.connecting)) {
-    record.phase = socket.connecting ? 'connecting' : 'open';
+    record.stage = socket.connecting ? 'connecting' : 'open';
     record.neverDialled = false;
     // The pipes of a child process are born open too. A Unix socket is listed when it is accepted.
     if ((handle._parent ?? handle).setNoDelay) list(record);

@@ -1,7 +1,6 @@
 // The inactivity timer of a socket: who set it, and what came of it when it fired.
 import { events } from '../../model/events';
 import type { Outcome } from '../../model/outcome';
-import { watch } from '../../model/registry';
 import type { FiredTimeout, StalledWork } from '../../model/timeout';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
@@ -32,8 +31,6 @@ export interface TimerProtocol {
   originOf(socket: TimedSocket): Stack | undefined;
   /** Null if the timer is not one that the program asked for, or if nothing waits. */
   expiryOf(record: NetSocket, setting: TimerSetting | undefined): Expiry | null;
-  /** The timer has destroyed the socket. */
-  expired(record: NetSocket, ms: number): void;
 }
 
 interface Firing {
@@ -88,19 +85,17 @@ export function beforeFiring(socket: TimedSocket): Firing | undefined {
 
 export function afterFiring(firing: Firing): void {
   const { record, ms, expiry } = firing;
-  if (record.destroyed) return protocols.expired(record, ms);
-  if (!expiry || outcomeOf(firing) !== 'waiting') return;
+  if (record.destroyed || !expiry || outcomeOf(firing) !== 'waiting') return;
   events.timedOut(record, { ...expiry, ms, outcome: () => outcomeOf(firing) });
-  watch(record);
 }
 
 function outcomeOf({ record, ms, expiry, setting, traffic }: Firing): Outcome {
   const { socket } = record;
   const wasSetAgain = socket.timeout !== ms || settings.get(socket) !== setting;
-  const hasConnected = expiry?.work === 'connect' && record.phase === 'open';
+  const hasConnected = expiry?.work === 'connect' && record.stage === 'open';
   // A signal that aborts the work is a deadline that works.
   if (wasSetAgain || hasConnected || trafficOf(record) !== traffic || record.errorCode === 'ABORT_ERR') return 'moved';
-  return record.phase === 'closing' || record.phase === 'closed' ? 'abandoned' : 'waiting';
+  return record.stage === 'closing' || record.stage === 'closed' ? 'abandoned' : 'waiting';
 }
 
 /** The bytes that the kernel has yet to take are left out, so that a slow write is progress too. */
@@ -123,7 +118,7 @@ function expiryOf(record: NetSocket, setting: TimerSetting | undefined): Expiry 
 }
 
 function stalledWork(record: NetSocket): StalledWork | null {
-  if (record.phase === 'connecting') return 'connect';
+  if (record.stage === 'connecting') return 'connect';
   if (record.tls && !record.socket._secureEstablished) return 'handshake';
   if (record.unsentBytes > 0) return 'write';
   const reads = record.listenerCount('data') + record.listenerCount('readable') > 0;

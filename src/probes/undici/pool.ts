@@ -1,7 +1,7 @@
 // undici's dispatchers as pools. An Agent makes a Pool for each origin, and a Pool a Client for each connection.
 import { ClientExchange } from '../../model/exchange';
 import { peerAt } from '../../model/peer';
-import { PoolRecord, type Queue } from '../../model/pool';
+import { Pool, type Queue } from '../../model/records';
 import { watchPool } from '../../model/registry';
 import { budget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
@@ -11,7 +11,7 @@ import { readSymbol } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { recordOf } from '../net/socket';
 
-export class DispatcherPool extends PoolRecord {
+export class DispatcherPool extends Pool {
   readonly kind = 'dispatcher';
   used = false;
   /** The stack of the latest request that was sampled. */
@@ -25,7 +25,7 @@ export class DispatcherPool extends PoolRecord {
     super(origin);
   }
 
-  override get root(): PoolRecord {
+  override get root(): Pool {
     return this.parent?.root ?? this;
   }
 
@@ -95,7 +95,7 @@ export function noteRedirect(origin: Stack | null): void {
   redirect = { origin, turn: currentTurn() };
 }
 
-export function currentDispatch(): { pool: PoolRecord; origin: Stack | null } | null {
+export function currentDispatch(): { pool: Pool; origin: Stack | null } | null {
   return current;
 }
 

@@ -1,9 +1,8 @@
 // Requests of undici: the npm package, and the copy inside Node that serves fetch().
 import { Readable, type Duplex } from 'node:stream';
 import type { Server } from '../../contract/telemetry';
-import { events } from '../../model/events';
 import { ClientExchange, type DeadEnd, type Reading, type Upload } from '../../model/exchange';
-import { acquire, gotTrailers, leavePool, release, responded } from '../../model/ownership';
+import { acquire, fail, gotTrailers, leavePool, release, responded } from '../../model/ownership';
 import { serverOfUrl } from '../../model/proxy';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { activeSpan, injectedSpan } from '../../support/active-span';
@@ -13,6 +12,7 @@ import type { Channels } from '../hooking/channels';
 import { readSymbol, type RawReadable, type UndiciRequest } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { tag, tagOf } from '../hooking/tags';
+import { closeOfLease } from '../net/close';
 import { deadEndOf, readingOf, readMarkOf } from '../net/reading';
 import { follow, type NetSocket } from '../net/socket';
 import { currentDispatch, noteRedirect } from './pool';
@@ -38,6 +38,10 @@ export class UndiciExchange extends ClientExchange {
 
   get stackBudget(): StackBudget {
     return budget.dispatch;
+  }
+
+  protected get isSent(): boolean {
+    return this.bodySent && (this.stream?.writableLength ?? this.socket?.unsentBytes) === 0;
   }
 
   get awaitsServer(): boolean {
@@ -167,10 +171,12 @@ function onError({ request, error }: Channels['undici:request:error']): void {
   // A stream that the server cancels gets the code of undici's routine closes. The program's own abort does not.
   const cancelled = code === 'UND_ERR_INFO' && exchange.status === 0 && exchange.stream?.rstCode === CANCEL;
   exchange.wasReset = code === 'ERR_HTTP2_STREAM_ERROR' || cancelled;
-  events.dropped(socket, exchange, wasCollected(error));
-  if (socket.peerEnded || exchange.wasReset || code === 'UND_ERR_SOCKET') {
-    events.interrupted(socket, exchange, { by: 'peer', code, whileWriting: false });
-  }
+  exchange.wasCollected = wasCollected(error);
+  fail(
+    socket,
+    exchange,
+    closeOfLease(exchange, socket.peerEnded || exchange.wasReset || code === 'UND_ERR_SOCKET', code),
+  );
   release(socket, exchange);
 }
 

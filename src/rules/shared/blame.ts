@@ -1,7 +1,6 @@
 // Where the fix belongs, and the stacks that most reports show.
-import type { Exchange } from '../../model/exchange';
 import type { PipeLink } from '../../model/pipe-link';
-import type { SocketMethod, SocketRecord } from '../../model/socket';
+import type { Connection, Exchange, SocketMethod } from '../../model/records';
 import { openWindow } from '../../stacks/async-window';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { firstOutsideNode, isOutsideNode, isOwn, nearestOwn, type Stack } from '../../stacks/frame';
@@ -10,7 +9,7 @@ import type { Culprit, LabelledStack } from '../rule';
 
 const OPENING_WINDOW_MS = 3000;
 
-export function blameCall(socket: SocketRecord, method: SocketMethod, caller = socket.callerOf(method)): Culprit {
+export function blameCall(socket: Connection, method: SocketMethod, caller = socket.callerOf(method)): Culprit {
   return firstOutsideNode(isOutsideNode(caller) ? [caller] : socket.stackOf(method)) ?? null;
 }
 
@@ -34,13 +33,13 @@ export function suspect(exchange: Exchange): void {
  * A rule is about to blame the program's line for sockets like this one, which a package may have dialled after an
  * async gap. This costs a busy process dearly for a moment, so it is for a fault that is all but proven.
  */
-export function suspectOpening(socket: SocketRecord): void {
+export function suspectOpening(socket: Connection): void {
   budget.socket.focus();
   const { origin } = socket;
   if (origin) whenMapped(origin, () => origin.some(isOwn) || openWindow(OPENING_WINDOW_MS));
 }
 
-export function blameOpening(socket: SocketRecord): Culprit {
+export function blameOpening(socket: Connection): Culprit {
   if (socket.side === 'server') return (socket.origin && nearestOwn(socket.origin)) ?? null;
   if (socket.dials === 0) return null;
   if (socket.requests === 0) return blameSampled(socket.origin, budget.socket);
@@ -51,7 +50,7 @@ export function blamePipe(link: PipeLink): Culprit {
   return blameSampled(link.origin, budget.pipe);
 }
 
-export function openedAt(socket: SocketRecord): LabelledStack {
+export function openedAt(socket: Connection): LabelledStack {
   return [socket.side === 'server' ? 'accepted by the server that listens at' : 'opened at', socket.origin];
 }
 

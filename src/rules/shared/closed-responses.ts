@@ -1,11 +1,11 @@
 // What write-after-close says of responses. A job may well run to its end for a client that has left, so one late
 // write proves nothing. Writers that pile up at one line, none of which ever stops, do.
 import type { Events } from '../../model/events';
-import type { ClosedResponse } from '../../model/message-faults';
+import type { ClosedResponse } from '../../model/late-use';
 import { patience } from '../../model/patience';
 import { nearestOwn, placeOf } from '../../stacks/frame';
-import { drop } from '../../support/health';
 import { upsert } from '../../support/collections';
+import { drop } from '../../support/health';
 import { redactMethod, redactPath } from '../../support/redact';
 import { duration } from '../../support/text';
 import type { Report } from '../rule';
@@ -59,7 +59,8 @@ export function closedResponses(report: Report): Partial<Events> {
   }
 
   return {
-    lateResponseWrite(response) {
+    usedAfterEnd(response) {
+      if (response.of !== 'response') return;
       if (!writers.has(response)) writers.set(response, join(response));
       const writer = writers.get(response);
       if (!writer || writer.lasting || response.writes < FEWEST_WRITES) return;

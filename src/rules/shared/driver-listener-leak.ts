@@ -2,7 +2,7 @@
 import type { AddedListener, DriverPool } from '../../model/driver-pool';
 import type { Events } from '../../model/events';
 import { defer, patience } from '../../model/patience';
-import type { EventName, Listener } from '../../model/socket';
+import type { EventName, Listener } from '../../model/records';
 import { firstOutsideNode, placeOf, type Stack } from '../../stacks/frame';
 import { upsert } from '../../support/collections';
 import { clip, plural } from '../../support/text';

@@ -1,8 +1,8 @@
 // What double-release and use-after-release say of a driver's connection.
-import type { Misuse, PooledConnection } from '../../model/driver-pool';
-import type { Events } from '../../model/events';
-import { lineOf, sameFunction } from './holders';
+import type { PooledConnection } from '../../model/driver-pool';
+import type { Misuse } from '../../model/late-use';
 import type { Culprit, LabelledStack, Report } from '../rule';
+import { lineOf, sameFunction } from './holders';
 
 const OUTCOMES = {
   accepted: 'The pool takes it back, and may now lend it to two borrowers at once.',
@@ -10,35 +10,29 @@ const OUTCOMES = {
   ignored: 'The driver ignores that while it is idle, but not once it has a new borrower.',
 };
 
-export function driverDoubleRelease(report: Report): Partial<Events> {
-  return {
-    releasedAgain(connection, misuse) {
-      const { words } = connection.pool;
-      const outcome =
-        misuse.outcome === 'refused' && connection.borrowed ? 'The driver refuses that.' : OUTCOMES[misuse.outcome];
-      const hint =
-        `Call ${misuse.method}() exactly once for each ${words.connection} that you borrow, in one place that every ` +
-        'path reaches, such as a finally block. Remove the other calls.';
-      reportMisuse(
-        report,
-        connection,
-        misuse,
-        `${misuse.method}() was called a second time for a ${whatNow(connection)}. ${outcome}`,
-        hint,
-      );
-    },
-  };
+export function driverDoubleRelease(report: Report, misuse: Misuse): void {
+  const { connection } = misuse;
+  const { words } = connection.pool;
+  const outcome =
+    misuse.outcome === 'refused' && connection.borrowed ? 'The driver refuses that.' : OUTCOMES[misuse.outcome];
+  const hint =
+    `Call ${misuse.method}() exactly once for each ${words.connection} that you borrow, in one place that every ` +
+    'path reaches, such as a finally block. Remove the other calls.';
+  reportMisuse(
+    report,
+    connection,
+    misuse,
+    `${misuse.method}() was called a second time for a ${whatNow(connection)}. ${outcome}`,
+    hint,
+  );
 }
 
-export function driverUseAfterRelease(report: Report): Partial<Events> {
-  return {
-    usedAfterRelease(connection, misuse) {
-      const { words } = connection.pool;
-      const message = `${misuse.method}() was called after the release of a ${whatNow(connection)}. It may run in somebody else's transaction.`;
-      const hint = `Await all work on the ${words.connection} before you release it. Work that is to go on afterwards can use pool.query().`;
-      reportMisuse(report, connection, misuse, message, hint);
-    },
-  };
+export function driverUseAfterRelease(report: Report, misuse: Misuse): void {
+  const { connection } = misuse;
+  const { words } = connection.pool;
+  const message = `${misuse.method}() was called after the release of a ${whatNow(connection)}. It may run in somebody else's transaction.`;
+  const hint = `Await all work on the ${words.connection} before you release it. Work that is to go on afterwards can use pool.query().`;
+  reportMisuse(report, connection, misuse, message, hint);
 }
 
 function whatNow({ pool, borrowed }: PooledConnection): string {

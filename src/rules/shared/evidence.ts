@@ -1,7 +1,7 @@
 // What the HTTP rules read from an exchange's raw headers.
-import type { Cause } from '../../model/events';
-import type { ClientExchange, Exchange } from '../../model/exchange';
-import type { SocketRecord } from '../../model/socket';
+import type { Close } from '../../model/close';
+import type { ClientExchange } from '../../model/exchange';
+import type { Connection, Exchange } from '../../model/records';
 import { now } from '../../support/clock';
 
 /** A close that crossed our request on the wire is here within a round trip, which the connect has measured. */
@@ -38,7 +38,7 @@ export function conflicts(exchange: Exchange | null): string {
 }
 
 /** The request was put on a connection that the server had already given up. */
-export function metStaleSocket(socket: SocketRecord, exchange: ClientExchange): boolean {
+export function metStaleSocket(socket: Connection, exchange: ClientExchange): boolean {
   if (exchange.idleBeforeMs < 0 || !exchange.heardNothing) return false;
   if (now() - exchange.acquiredAt > CROSSING_MS + 2 * socket.connectMs) return false;
   // A server that refuses a large body looks the same, when its answer is lost in the reset.
@@ -48,7 +48,7 @@ export function metStaleSocket(socket: SocketRecord, exchange: ClientExchange): 
   return exchange.idleBeforeMs >= (limits.length > 0 ? Math.min(...limits) / 2 : IDLE_MS);
 }
 
-export function howItClosed({ code }: Cause): string {
+export function howItClosed({ code }: Close): string {
   return code === null || code === 'UND_ERR_SOCKET'
     ? 'closed the connection'
     : code === 'UND_ERR_INFO'

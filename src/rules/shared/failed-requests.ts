@@ -1,12 +1,12 @@
 // A request that fails is a finding only if no retry of it succeeds, or if such failures keep coming.
 import type { ClientExchange } from '../../model/exchange';
+import type { Connection } from '../../model/records';
 import { awaitRetry, retryKeyOf } from '../../model/retries';
 import { shutdownUnder, type Shutdown } from '../../model/shutdowns';
-import type { SocketRecord } from '../../model/socket';
 import { now } from '../../support/clock';
 import { duration } from '../../support/text';
-import { OpenVerdicts, type OpenVerdict } from './open-verdicts';
 import type { Report, Violation } from '../rule';
+import { OpenVerdicts, type OpenVerdict } from './open-verdicts';
 
 /** Failures that lie further apart do not add up. */
 const FORGET_MS = 15 * 60_000;
@@ -23,7 +23,7 @@ export interface RetryTraits {
 }
 
 export interface Failure {
-  socket: SocketRecord;
+  socket: Connection;
   exchange: ClientExchange;
   /** Failures add up if they have the same server and the same cause. */
   cause: string;

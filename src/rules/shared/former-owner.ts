@@ -1,9 +1,8 @@
 // Tells whether a call on a reused socket comes from code that a finished request has left behind.
-import type { ReusedCall } from '../../model/events';
-import type { Exchange } from '../../model/exchange';
-import type { ListenerEntry } from '../../model/ledger';
-import type { Listener, SocketRecord } from '../../model/socket';
-import { isTraced, type Traced } from '../../model/trail';
+import type { ReusedCall } from '../../model/late-use';
+import { isTraced, type Traced } from '../../model/leftovers';
+import type { ListenerEntry } from '../../model/listener-history';
+import type { Connection, Exchange, Listener } from '../../model/records';
 import { firstOutsideNode, isOutsideNode, type CodeFrame, type Stack } from '../../stacks/frame';
 import { nameOf } from '../../support/functions';
 
@@ -14,13 +13,13 @@ export interface FormerOwner {
   stack: Stack;
 }
 
-export function formerOwnerOf(socket: SocketRecord, call: ReusedCall): FormerOwner | undefined {
+export function formerOwnerOf(socket: Connection, call: ReusedCall): FormerOwner | undefined {
   const { owner: victim, previousOwner: previous } = socket;
   if (!isTraced(victim) || !isTraced(previous)) return undefined;
   if (socket.emitting !== null) return byListener(socket, call);
 
   const timerOwner = ownerOfTimer(socket, call, victim, previous);
-  const signalOwner = call.method === 'write' ? undefined : ownerOfAbortedSignal(socket);
+  const signalOwner = call.method === 'write' ? undefined : ownerOfAbortedSignal(call);
   // Unless it has asked for its socket, the present owner's code has had no chance to get hold of it.
   const isCleanUp = call.justHandedOn && !victim.sawSocket;
   const isSurplus = call.method === 'write' && call.requestSent && !victim.sawSocket;
@@ -34,13 +33,13 @@ export function formerOwnerOf(socket: SocketRecord, call: ReusedCall): FormerOwn
   return isCleanUp ? { owner: previous, through: 'clean-up', stack } : undefined;
 }
 
-function ownerOfTimer(socket: SocketRecord, call: ReusedCall, victim: Traced, previous: Traced): Exchange | undefined {
+function ownerOfTimer(socket: Connection, call: ReusedCall, victim: Traced, previous: Traced): Exchange | undefined {
   const { triggerId, asyncId } = call;
   // With no async hook on, all promise continuations have the id 0.
   if (triggerId === 0) return undefined;
   // A request that was made in its predecessor's callback has set its own timers there too.
   if (victim.queued && triggerId === victim.madeIn) return undefined;
-  const known = socket.trail?.callbacks.findLast(({ id }) => id === triggerId)?.owner;
+  const known = call.leftovers?.callbacks.findLast(({ id }) => id === triggerId)?.owner;
   if (known) return known === victim ? undefined : known;
   if (triggerId === previous.answeredIn) return previous;
   // Async ids only grow, so a timer's id tells whether it was set while the previous request had the socket.
@@ -49,13 +48,13 @@ function ownerOfTimer(socket: SocketRecord, call: ReusedCall, victim: Traced, pr
   return setMeanwhile && previous.sawSocket && !victim.queued && !victim.sawSocket ? previous : undefined;
 }
 
-function ownerOfAbortedSignal({ trail, owner: victim }: SocketRecord): Exchange | undefined {
-  const owner = trail?.signals.findLast(({ signal }) => signal.deref()?.aborted)?.owner;
+function ownerOfAbortedSignal({ leftovers, socket: { owner: victim } }: ReusedCall): Exchange | undefined {
+  const owner = leftovers?.signals.findLast(({ signal }) => signal.deref()?.aborted)?.owner;
   return owner === victim ? undefined : owner;
 }
 
-function byListener(socket: SocketRecord, call: ReusedCall): FormerOwner | undefined {
-  const firing = socket.trail?.firing;
+function byListener(socket: Connection, call: ReusedCall): FormerOwner | undefined {
+  const firing = call.leftovers?.firing;
   if (firing?.event !== socket.emitting) return undefined;
   const { stack, from, listener: frame } = call.trace();
   if (from !== 'listener') return undefined;

@@ -1,7 +1,7 @@
 // How far the listeners of one kind have grown on a socket.
-import type { ListenerEntry } from '../../model/ledger';
+import type { ListenerEntry } from '../../model/listener-history';
 import { livePipes } from '../../model/pipe-link';
-import type { SocketRecord } from '../../model/socket';
+import type { Connection } from '../../model/records';
 import { firstOutsideNode, placeOf } from '../../stacks/frame';
 import { mayBeAlike } from '../../support/functions';
 
@@ -24,8 +24,8 @@ export function alike(one: ListenerEntry, other: ListenerEntry): boolean {
   return here && there ? here === there || placeOf(here) === placeOf(there) : mayBeAlike(one.listener, other.listener);
 }
 
-export function growthOf(socket: SocketRecord, like: ListenerEntry): Growth {
-  const stayed = socket.ledger?.entriesOf(like.event).filter((entry) => entry.growing && alike(entry, like)) ?? [];
+export function growthOf(socket: Connection, like: ListenerEntry): Growth {
+  const stayed = socket.history?.entriesOf(like.event).filter((entry) => entry.growing && alike(entry, like)) ?? [];
   const explained = pipesInOrder(socket);
   const distinct = (key: 'round' | 'firmRound' | 'bytesRead'): number =>
     new Set(stayed.map((entry) => entry[key])).size - explained;
@@ -33,7 +33,7 @@ export function growthOf(socket: SocketRecord, like: ListenerEntry): Growth {
 }
 
 /** Each live pipe explains one listener. Sources that would each end the socket do not, once they are many. */
-function pipesInOrder(socket: SocketRecord): number {
+function pipesInOrder(socket: Connection): number {
   const live = livePipes(socket.pipes);
   const ending = live.filter((link) => link.partnerIs === 'source' && link.passesEnd).length;
   return ending > NODE_LIMIT ? live.length - ending : live.length;

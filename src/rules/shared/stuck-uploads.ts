@@ -1,26 +1,26 @@
 // What unread-request-body says of a request that has no answer yet: its body is piped to a stream that takes no more.
 import { ServerExchange } from '../../model/exchange';
 import { howLong, patience, Stalls } from '../../model/patience';
-import type { SocketRecord } from '../../model/socket';
+import type { Connection } from '../../model/records';
 import { budget } from '../../stacks/budget';
 import { nearestOwn } from '../../stacks/frame';
-import { isHeldUpByPeer } from './blocked-writers';
-import { blameSampled } from './blame';
 import type { Report } from '../rule';
+import { blameSampled } from './blame';
+import { isHeldUpByPeer } from './blocked-writers';
 
 const HINT =
   'A parser moves only while all that it gives out is read. With busboy, read or resume() every file, ' +
   'also one that you skip or reject. A Writable or a Transform must call its callback on every path.';
 
 /** Returns what the sweep does with a socket. That returns whether the socket is to stay watched. */
-export function stuckUploads(report: Report): (socket: SocketRecord) => boolean {
+export function stuckUploads(report: Report): (socket: Connection) => boolean {
   const stalls = new Stalls();
   /** For each upload that stands still: how much had been read, and since when. */
-  const standing = new WeakMap<SocketRecord, { bytesRead: number; since: number }>();
+  const standing = new WeakMap<Connection, { bytesRead: number; since: number }>();
   /** How often an upload has gone on after a long stop. Then uploads take turns, and the others' time starts anew. */
   let turns = 0;
 
-  function noteProgress(socket: SocketRecord): void {
+  function noteProgress(socket: Connection): void {
     const stop = standing.get(socket);
     if (!stop || stop.bytesRead === socket.bytesRead) return;
     if (patience.awakeMs - stop.since >= patience.ms) turns++;

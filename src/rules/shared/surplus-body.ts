@@ -1,12 +1,12 @@
 // What unsolicited-data says on the sender's side: we have sent more than we announced.
-import type { LongBody } from '../../model/message-faults';
-import type { SocketRecord } from '../../model/socket';
+import type { WrongLength } from '../../model/misframing';
+import type { Connection } from '../../model/records';
 import { redactMethod, redactPath } from '../../support/redact';
 import { plural } from '../../support/text';
 import type { Violation } from '../rule';
 import { blameBody, bodyStacks } from '../short-body';
 
-export function surplusBody(socket: SocketRecord, body: LongBody): Violation {
+export function surplusBody(socket: Connection, body: WrongLength): Violation {
   const { declared, sent } = body;
   const isResponse = socket.side === 'server';
   return {

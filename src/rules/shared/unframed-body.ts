@@ -1,16 +1,16 @@
 // Node sends the body of a GET or a DELETE with neither a length nor chunks, so the server takes it for the next
 // request. Whatever the server then does to the connection, the fix belongs to the request that had the body.
-import { ClientExchange, type Exchange } from '../../model/exchange';
-import type { SocketRecord } from '../../model/socket';
-import { blameRequest, sentAt } from './blame';
+import { ClientExchange } from '../../model/exchange';
+import type { Connection, Exchange } from '../../model/records';
 import type { Violation } from '../rule';
+import { blameRequest, sentAt } from './blame';
 
 export function isUnframed(exchange: Exchange | null): exchange is ClientExchange {
   return exchange instanceof ClientExchange && exchange.sentUnframedBody;
 }
 
 /** `reaction` is what the server did. */
-export function unframedBody(socket: SocketRecord, exchange: ClientExchange, reaction: string): Violation {
+export function unframedBody(socket: Connection, exchange: ClientExchange, reaction: string): Violation {
   return {
     socket,
     exchange,

@@ -1,7 +1,7 @@
 // The responses of one server that wait for a reader. Either the program takes them in turn, or they pile up.
 import type { ClientExchange } from '../../model/exchange';
 import type { Peer } from '../../model/peer';
-import type { SocketRecord } from '../../model/socket';
+import type { Connection } from '../../model/records';
 import { now } from '../../support/clock';
 
 const ROUNDS_OF_GROWTH = 3;
@@ -22,12 +22,12 @@ interface Place {
 }
 
 export class WaitingResponses {
-  private readonly lines = new WeakMap<Peer | SocketRecord, Line>();
+  private readonly lines = new WeakMap<Peer | Connection, Line>();
   private readonly places = new WeakMap<ClientExchange, Place>();
-  private readonly bySocket = new WeakMap<SocketRecord, Set<ClientExchange>>();
+  private readonly bySocket = new WeakMap<Connection, Set<ClientExchange>>();
 
   /** Returns a number that changes when a response that is ahead of this one gets its turn. */
-  wait(socket: SocketRecord, exchange: ClientExchange): number {
+  wait(socket: Connection, exchange: ClientExchange): number {
     const place = this.places.get(exchange) ?? this.join(socket, exchange);
     if (place.line.turnSentAt <= place.seenAt) place.turns = place.line.turns;
     return place.turns;
@@ -40,7 +40,7 @@ export class WaitingResponses {
   }
 
   /** Notes which of the socket's responses have found a reader. */
-  update(socket: SocketRecord): void {
+  update(socket: Connection): void {
     for (const exchange of this.bySocket.get(socket) ?? []) {
       const line = exchange.reading() === 'unread' ? undefined : this.places.get(exchange)?.line;
       if (!line) continue;
@@ -50,12 +50,12 @@ export class WaitingResponses {
     }
   }
 
-  leave(socket: SocketRecord, exchange: ClientExchange): void {
+  leave(socket: Connection, exchange: ClientExchange): void {
     this.places.delete(exchange);
     this.bySocket.get(socket)?.delete(exchange);
   }
 
-  private join(socket: SocketRecord, exchange: ClientExchange): Place {
+  private join(socket: Connection, exchange: ClientExchange): Place {
     const server = socket.peer ?? socket;
     const line = this.lines.get(server) ?? { rounds: 0, latestSeenAt: -1, turns: 0, turnSentAt: 0 };
     this.lines.set(server, line);

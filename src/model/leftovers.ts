@@ -1,7 +1,7 @@
 // What a socket's requests have set up while they had it. It tells whose code is running, once they are over.
-import type { ClientExchange, Exchange } from './exchange';
-import type { ListenerEntry } from './ledger';
-import type { EventName, Listener, SocketRecord } from './socket';
+import type { ClientExchange } from './exchange';
+import type { ListenerEntry } from './listener-history';
+import type { EventName, Exchange, Listener } from './records';
 
 /** A request whose steps are known by the async ids of the callbacks in which it took them. */
 export interface Traced extends ClientExchange {
@@ -20,14 +20,10 @@ export function isTraced(exchange: Exchange | null): exchange is Traced {
 }
 
 /** Only a socket that the program has had in its hands gets one. */
-export class Trail {
+export class Leftovers {
   /** The async ids of the callbacks in which requests had the socket. A timer set there has one as its trigger. */
   readonly callbacks: { id: number; owner: Exchange }[] = [];
   readonly signals: { signal: WeakRef<{ aborted: boolean }>; owner: Exchange }[] = [];
   /** The listeners that the event under way calls. They are noted first, since a one-shot is removed before it runs. */
   firing: { event: EventName; entries: ListenerEntry[]; listeners: Listener[] } | null = null;
-}
-
-export function trailOf(socket: SocketRecord): Trail {
-  return (socket.trail ??= new Trail());
 }

@@ -1,8 +1,12 @@
-// What the probes of HTTP/1 tell of a message that goes wrong.
+// The ways in which the bytes on a connection disagree with the framing of its HTTP/1 messages.
 import type { Stack } from '../stacks/frame';
+import type { Exchange } from './records';
 
-/** We have ended a message with fewer bytes than its Content-Length. */
-export interface ShortBody {
+export type Misframing = WrongLength | CutBody | StrayBytes | SecondAnswer;
+
+/** We have ended a message with fewer or more bytes than its Content-Length. */
+export interface WrongLength {
+  kind: 'length';
   /** Of the request. Not redacted. */
   method: string;
   path: string;
@@ -16,6 +20,7 @@ export interface ShortBody {
 
 /** The peer has cut off a body, and no listener of its reader has been called. */
 export interface CutBody {
+  kind: 'cut';
   method: string;
   path: string;
   /** Null for a request. */
@@ -28,12 +33,18 @@ export interface CutBody {
   waiter(): 'pipe' | 'listener' | null;
 }
 
-/** A server's timer has closed an idle connection whose requests came through a proxy. */
-export interface ProxyExpiry {
-  idleMs: number;
-  /** The name of the header that shows the proxy. */
-  header: string;
-  keepAliveTimeoutMs: number;
+/** Bytes arrived that are part of no response. */
+export interface StrayBytes {
+  kind: 'stray';
+  after: Exchange;
+  /** Null if they came with the end of `after`'s response. */
+  bytes: number | null;
+}
+
+export interface SecondAnswer {
+  kind: 'upgrade';
+  first: UpgradeAnswer;
+  second: UpgradeAnswer;
 }
 
 export interface UpgradeAnswer {

@@ -1,9 +1,8 @@
 // What an end() leaves to the peer, and what a destroy() throws away.
 import type { Writable } from 'node:stream';
-import { events } from '../../model/events';
 import { ClientExchange } from '../../model/exchange';
-import type { SocketRecord } from '../../model/socket';
-import type { Discard, Ending } from '../../model/transport';
+import type { Connection } from '../../model/records';
+import type { Discard, Ending } from '../../model/writes';
 import { budget } from '../../stacks/budget';
 import { capture } from '../../stacks/capture';
 import type { CodeFrame, Stack } from '../../stacks/frame';
@@ -29,7 +28,7 @@ export function noticeEnd(record: NetSocket, chunk: unknown): void {
 }
 
 export function noticeLastWrite(
-  socket: SocketRecord,
+  socket: Connection,
   of: 'socket' | 'http2-stream',
   stream: Writable,
   chunk: unknown,
@@ -56,32 +55,33 @@ function followsBulk(record: NetSocket, chunk: unknown): boolean {
 }
 
 /** For a destroy() without an error. */
-export function noticeDiscard(record: NetSocket): void {
+export function discardOn(record: NetSocket): Discard | null {
   const { socket } = record;
   const { length, writelen } = stateOf(socket);
   // To destroy a request is to abort it.
-  if (length === 0 || !record.ref || record.owner instanceof ClientExchange || record.emitting === 'timeout') return;
+  if (length === 0 || !record.ref || record.owner instanceof ClientExchange || record.emitting === 'timeout')
+    return null;
   const message = (socket as { _httpMessage?: { finished?: boolean } | null })._httpMessage;
-  if (message && !message.finished) return;
+  if (message && !message.finished) return null;
   const ready = isReady(socket);
   // TLS reports even a write that the kernel has taken whole only in the next turn.
   const underWay = !ready || (record.tls && writelen > 2 * BUFFERED_BYTES) ? writelen : record.queuedBytes;
   const bytes = Math.min(length, length - writelen + underWay);
-  if (bytes > 0) discard(record, message ? 'response' : 'socket', socket, bytes);
+  return bytes > 0 ? discardOf(record, message ? 'response' : 'socket', socket, bytes) : null;
 }
 
-export function discard(socket: SocketRecord, of: Discard['of'], stream: Writable, bytes: number): void {
+export function discardOf(socket: Connection, of: Discard['of'], stream: Writable, bytes: number): Discard | null {
   const backlog = backlogOf(stream);
   const last = endedAt.get(stream) ?? backlog?.lastWrite;
   const within = last ? timeSince(last) : 'unknown';
   // The peer has left, or it has only ended its request and this is the answer.
-  if (socket.peerEnded && within !== 'tick') return;
+  if (socket.peerEnded && within !== 'tick') return null;
   const sentBefore = backlog?.sentBefore ?? socket.bytesWritten;
   const piledUp = backlog ? backlog.ticks > 1 || backlog.lastWrite.tick !== last?.tick : socket.queuedBytes > 0;
   // A connection that has carried more than this before is a feed, whose latest message has met full buffers.
   const feed = of === 'socket' && backlog !== undefined && sentBefore > stateOf(stream).length;
   const stack = capture(STACK_DEPTH);
-  events.discard(socket, {
+  return {
     of,
     bytes,
     ended: of === 'response' || stream.writableEnded,
@@ -91,7 +91,7 @@ export function discard(socket: SocketRecord, of: Discard['of'], stream: Writabl
     connecting: !isReady(stream),
     on: occasionOf(stack),
     stack,
-  });
+  };
 }
 
 function timeSince(last: Moment): Discard['within'] {

@@ -2,8 +2,7 @@
 import type { Stack } from '../stacks/frame';
 import { currentStep } from '../support/clock';
 import { upsert } from '../support/collections';
-import type { Exchange } from './exchange';
-import type { EventName, Listener, Phase, SocketRecord } from './socket';
+import type { Connection, EventName, Exchange, Listener, Stage } from './records';
 
 const MAX_EVENTS = 24;
 const MAX_PER_EVENT = 48;
@@ -17,8 +16,8 @@ export interface ListenerEntry {
   readonly once: boolean;
   /** The request that the listener belongs to; null if it is the pool's, or the socket has no pool. */
   readonly owner: Exchange | null;
-  /** The socket's phase when it was added; `closing` means destroyed. */
-  readonly phase: Phase;
+  /** The socket's stage when it was added; `closing` means destroyed. */
+  readonly stage: Stage;
   /** The socket's `rounds`: owners, redials and `destroySoon()` calls. */
   readonly firmRound: number;
   /** The same with completed writes counted too. */
@@ -32,7 +31,7 @@ export interface ListenerEntry {
 
 const NONE: readonly ListenerEntry[] = [];
 
-export class Ledger {
+export class ListenerHistory {
   private readonly byEvent = new Map<EventName, ListenerEntry[]>();
   private round = 0;
   private firmRound = -1;
@@ -50,7 +49,7 @@ export class Ledger {
 
   /** Null if there is no room: a fan-out's many listeners need not all be known. */
   add(
-    socket: SocketRecord,
+    socket: Connection,
     event: EventName,
     listener: Listener,
     once: boolean,
@@ -64,14 +63,14 @@ export class Ledger {
     if (entries.length >= MAX_PER_ROUND && entries[entries.length - MAX_PER_ROUND]?.round === round) return null;
     if (entries.length >= MAX_PER_EVENT) entries.shift();
 
-    const phase = socket.phase === 'closing' && !socket.destroyed ? 'open' : socket.phase;
+    const stage = socket.stage === 'closing' && !socket.destroyed ? 'open' : socket.stage;
     const { bytesRead } = socket;
-    const entry = { event, listener, once, owner, phase, firmRound, round, bytesRead, growing: true, stack: null };
+    const entry = { event, listener, once, owner, stage, firmRound, round, bytesRead, growing: true, stack: null };
     entries.push(entry);
     return entry;
   }
 
-  remove(socket: SocketRecord, event: EventName, listener: Listener): void {
+  remove(socket: Connection, event: EventName, listener: Listener): void {
     const entries = this.byEvent.get(event);
     if (!entries?.length) return;
     const at = entries.findLastIndex((entry) => entry.listener === listener);
@@ -97,7 +96,7 @@ export class Ledger {
     for (const [event, entries] of this.byEvent) if (entries.length === 0) this.byEvent.delete(event);
   }
 
-  private advance(socket: SocketRecord): void {
+  private advance(socket: Connection): void {
     const newOwner = socket.rounds !== this.firmRound;
     if (!newOwner && (socket.needsDrain || socket.bytesWritten === this.written || currentStep() === this.step)) return;
     this.round++;

@@ -1,0 +1,5 @@
+/** The hooks that go in only when an observer finds that they are needed. */
+export const onDemand = {
+  ownWrite: <Write>(original: Write): Write => original,
+  feeds(): void {},
+};

@@ -1,5 +1,6 @@
 // Clients that never connect again once they have closed, and the calls that are made on them afterwards.
 import { events } from '../../model/events';
+import { Pool, type Listener } from '../../model/records';
 import { capture } from '../../stacks/capture';
 import { peek } from '../../support/peek';
 import { readSymbol } from '../hooking/internals';
@@ -7,7 +8,6 @@ import type { Probe } from '../hooking/probe';
 import { tagOf } from '../hooking/tags';
 import { hasMethods } from './classes';
 import { socketRecordOf } from './connection';
-import { Pool, type Listener } from '../../model/records';
 
 const CALL_DEPTH = 48;
 

@@ -16,7 +16,7 @@ const LAYERS = {
   outputs: [],
   tracer: ['stacks', 'model', 'probes', 'rules', 'findings', 'outputs', 'snapshot'],
   inspect: ['stacks', 'model', 'probes', 'findings', 'tracer', 'snapshot'],
-  cli: ['rules', 'outputs', 'inspect'],
+  cli: ['stacks', 'model', 'rules', 'findings', 'snapshot', 'outputs'],
 };
 const WITHOUT_NODE = ['contract', 'model', 'rules'];
 

@@ -9,6 +9,8 @@ export interface Command {
   help: string;
   /** The names of its options, each of which takes a value. */
   options: readonly string[];
+  /** Those that take none. */
+  switches?: readonly string[];
   /** The first operand begins another program's command line, whose options are not ours. */
   wrapsProgram?: boolean;
   /** Gives the exit code. */
@@ -38,8 +40,13 @@ export function parseCall(args: string[], command: Command): Call {
     } else if (token.kind === 'option') {
       const { name, rawName, value, inlineValue } = token;
       if (name === 'help' || name === 'h') return { options, operands, wantsHelp: true };
+      if (command.switches?.includes(name)) {
+        if (inlineValue) throw new CommandError(`${rawName} takes no value`);
+        options.set(name, '');
+        continue;
+      }
       if (!command.options.includes(name)) {
-        const known = [...command.options, 'help'].map((option) => `--${option}`);
+        const known = [...command.options, ...(command.switches ?? []), 'help'].map((option) => `--${option}`);
         throw unknown('option', args[token.index]?.split('=')[0] ?? rawName, known);
       }
       if (!value || (!inlineValue && value.startsWith('-'))) throw new CommandError(`${rawName} needs a value`);

@@ -22,3 +22,9 @@ export async function print(pieces: Iterable<string>): Promise<void> {
 export function tell(message: string): void {
   process.stderr.write(`socket-tracer: ${printable(message)}\n`);
 }
+
+/** Replaces the terminal's last line. Returns false if there is no terminal. */
+export function showStatus(message: string): boolean {
+  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${message && `socket-tracer: ${printable(message)}`}`);
+  return process.stderr.isTTY;
+}

@@ -17,7 +17,6 @@ import { follow, type NetSocket } from '../probes/net/socket';
 import { activeHandles } from '../snapshot/event-loop';
 import { isInstance } from '../snapshot/instance';
 import { Mirror, type Callback } from '../snapshot/mirror';
-import { CHANNEL } from '../snapshot/source';
 import { refillBudget } from '../stacks/budget';
 import { peek } from '../support/peek';
 import { adoptAgent, adoptHttp, globalAgents, isAgent } from './older-http';
@@ -90,7 +89,7 @@ export class Adoption implements Adopter {
 
   adopt(candidate: unknown, peer?: Peer | null): NetSocket | undefined {
     const socket = candidate as RawSocket;
-    if (!(candidate instanceof Socket) || socket.destroyed || CHANNEL in socket) return undefined;
+    if (!(candidate instanceof Socket) || socket.destroyed) return undefined;
     const record = follow(socket);
     // One that the hooks have seen being dialled is not older than they are.
     if (!record || record.isStdio || !record.hasHandle || record.dials > 0) return undefined;

@@ -1,131 +1,124 @@
-// What `socket-tracer inspect` runs inside the inspected process. It lives as long as its connection to the command.
-import { Socket } from 'node:net';
-import type { AgentMessage, Finish, Invitation, Request } from '../contract/inspection';
-import type { Snapshot } from '../contract/snapshot';
+// What `socket-tracer inspect` runs inside the inspected process. It only answers: it opens no connection and no port.
+import {
+  AGENT,
+  type Agent,
+  type Call,
+  type Greeting,
+  type News,
+  type Request,
+  type Step,
+} from '../contract/inspection';
 import type { Work } from '../model/slices';
-import { CHANNEL } from '../snapshot/source';
-import { clearInterval, clearTimeout, preciseNow, setImmediate, setInterval, setTimeout } from '../support/clock';
-import { onJsonLines } from '../support/json-lines';
-import { messageOf } from '../support/text';
+import { thisProject } from '../snapshot/project';
+import { clearTimeout, setImmediate, setTimeout } from '../support/clock';
+import { upsert } from '../support/collections';
+import { keepingLastMatch } from '../support/last-match';
 import { ownTracer, residentTracer, type Observer } from './observer';
 
-/** Commands that overlap share one agent, since hooks that lie on one another can only come off in order. */
-const SHARED = Symbol.for('socket-tracer.agent.1');
-const SLICE_MS = 8;
-const SOCKETS_PER_MESSAGE = 500;
-const FINDINGS_EVERY_MS = 500;
-/** A command that is stopped, and not dead, keeps its connection open. The agent then leaves by itself. */
+const SLICE_SECONDS = 0.008;
+const SOCKETS_PER_STEP = 500;
 const OVERTIME_MS = 60_000;
-const MAX_REQUEST_LENGTH = 16 * 2 ** 20;
 
-const home = require('node:diagnostics_channel') as { [SHARED]?: typeof visit };
-let visits = 0;
+const home = require('node:diagnostics_channel') as object;
+/** Commands that overlap share one agent, since hooks that lie on one another can only come off in order. */
+const visitors = new Map<string, Visitor>();
 
-export function visit(invitation: Invitation): void {
-  const shared = home[SHARED];
-  if (shared && shared !== visit) return shared(invitation);
-  const channel = Object.assign(new Socket(), { [CHANNEL]: true });
-  channel.on('error', () => {}).connect(invitation.port, '127.0.0.1');
-  channel.unref();
-  if (visits++ === 0) Reflect.defineProperty(home, SHARED, { value: visit, configurable: true });
-  new Visit(channel, invitation);
+/** Undefined if the agent has left that caller. */
+export async function answer(call: Call): Promise<string | undefined> {
+  if (call.method !== 'begin' && !visitors.has(call.caller)) return undefined;
+  const visitor = upsert(visitors, call.caller, () => new Visitor(call.caller));
+  Reflect.defineProperty(home, Symbol.for(AGENT), { value: answer, configurable: true });
+  // The inspector has interrupted the program at any point.
+  await nextTurn();
+  return JSON.stringify(await visitor.reply(call));
 }
 
-class Visit {
+function nextTurn(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}
+
+class Visitor implements Agent {
   private observer: Observer | undefined;
-  private deadline = this.leaveIn(OVERTIME_MS);
-  private ticker: NodeJS.Timeout | undefined;
-  private finish: (() => void) | undefined;
+  private last: { id: string; reply: unknown } | undefined;
+  private deadline: NodeJS.Timeout | undefined;
+  private readonly warnings: string[] = [];
+  private snapshot: Work | undefined;
+  private nextStep: Step | undefined;
+  private answer: unknown;
 
-  constructor(
-    private readonly channel: Socket,
-    { agentSecret, commandSecret }: Invitation,
-  ) {
-    channel.on('connect', () => this.send({ secret: agentSecret })).on('close', () => this.leave());
-    onJsonLines<Request | Finish>(
-      channel,
-      () => MAX_REQUEST_LENGTH,
-      (message) => {
-        if (this.finish) return this.finish();
-        if (!('secret' in message) || message.secret !== commandSecret) return void channel.destroy();
-        const finished = new Promise<void>((resolve) => (this.finish = resolve));
-        this.serve(message, finished)
-          .catch((error: unknown) => this.send({ error: messageOf(error) }))
-          .finally(() => channel.end());
-      },
-    );
+  constructor(private readonly caller: string) {}
+
+  reply({ id, method, argument }: Call): unknown {
+    if (this.last?.id === id) return this.last.reply;
+    this.leaveIn(OVERTIME_MS);
+    this.last = { id, reply: keepingLastMatch(() => this[method](argument as never)) };
+    return this.last.reply;
   }
 
-  private async serve(request: Request, finished: Promise<void>): Promise<void> {
-    const { watch } = request;
-    clearTimeout(this.deadline);
-    this.deadline = this.leaveIn((watch?.ms ?? 0) + OVERTIME_MS);
-    const observer = residentTracer(request) ?? ownTracer(request, (warning) => this.send({ warning }));
-    this.observer = observer;
-    await this.inSlices(this.sendSnapshot(observer));
-    if (watch) {
-      this.ticker = this.sendFindingsAsTheyCome(observer);
-      await finished;
-      clearInterval(this.ticker);
-      await this.inSlices(this.sendSnapshot(observer));
-    }
-    this.observer = undefined;
-    this.send({ findings: observer.stop() });
-    this.send({ done: true });
-  }
-
-  private *sendSnapshot(observer: Observer): Work {
-    yield;
-    const { sockets, ...rest }: Snapshot = yield* observer.snapshot();
-    for (let sent = 0; sent < sockets.length; sent += SOCKETS_PER_MESSAGE) {
-      this.send({ sockets: sockets.slice(sent, sent + SOCKETS_PER_MESSAGE) });
-      yield;
-    }
-    this.send({ snapshot: { sockets: [], ...rest }, traced: observer.traced });
-  }
-
-  /** The process may end before the watch does. */
-  private sendFindingsAsTheyCome(observer: Observer): NodeJS.Timeout {
-    const send = (): void => {
-      const findings = observer.takeChanged();
-      if (findings) this.send({ findings });
-    };
-    send();
-    return setInterval(send, FINDINGS_EVERY_MS).unref();
+  begin(request: Request): Greeting {
+    this.observer = residentTracer(request) ?? ownTracer(request, (warning) => this.warnings.push(warning));
+    return { traced: this.observer.traced, project: thisProject() };
   }
 
   /** The event loop turns between slices. The tracer's own slices are too short to get through in a busy process. */
-  private async inSlices(work: Work): Promise<void> {
-    try {
-      for (let until = 0; ;) {
-        if (preciseNow() > until) {
-          await new Promise((resolve) => setImmediate(resolve));
-          if (this.channel.destroyed) throw new Error('the command has gone');
-          until = preciseNow() + SLICE_MS;
-        }
-        if (work.next().done) return;
-      }
-    } finally {
-      work.return();
+  async step(answer: unknown): Promise<Step> {
+    [this.answer, this.nextStep] = [answer, undefined];
+    for (;;) {
+      const step = keepingLastMatch(() => this.slice());
+      if (step) return step;
+      await nextTurn();
     }
   }
 
-  private send(message: AgentMessage): void {
-    if (this.channel.writable) this.channel.write(`${JSON.stringify(message)}\n`);
+  collect(awayMs: number): News {
+    this.leaveIn(awayMs + OVERTIME_MS);
+    return { findings: this.observer?.findings() ?? [], warnings: this.warnings.splice(0) };
   }
 
-  private leaveIn(ms: number): NodeJS.Timeout {
-    return setTimeout(() => this.channel.destroy(), ms).unref();
+  stop(): News {
+    const { observer } = this;
+    this.observer = undefined;
+    observer?.stop();
+    return { findings: observer?.findings() ?? [], warnings: this.warnings.splice(0) };
   }
 
-  private leave(): void {
+  leave(): null {
     clearTimeout(this.deadline);
-    clearInterval(this.ticker);
-    if (--visits === 0) Reflect.deleteProperty(home, SHARED);
+    visitors.delete(this.caller);
+    if (visitors.size === 0) Reflect.deleteProperty(home, Symbol.for(AGENT));
     try {
-      this.observer?.stop();
+      this.snapshot?.return();
+      this.stop();
     } catch {
       // Nobody is left to tell, and the program must not get it.
     }
+    return null;
+  }
+
+  private slice(): Step | undefined {
+    if (!this.observer) throw new Error('the command has gone');
+    const work = (this.snapshot ??= this.takeSnapshot(this.observer));
+    // Unlike the other clocks, this one is not stopped by fake timers.
+    const until = process.uptime() + SLICE_SECONDS;
+    while (this.snapshot && !this.nextStep && process.uptime() < until) if (work.next().done) this.snapshot = undefined;
+    return this.nextStep;
+  }
+
+  private *takeSnapshot(observer: Observer): Work {
+    const { sockets, ...rest } = yield* observer.snapshot((question) => this.send({ question }) as Work<never>);
+    for (let sent = 0; sent < sockets.length; sent += SOCKETS_PER_STEP)
+      yield* this.send({ sockets: sockets.slice(sent, sent + SOCKETS_PER_STEP) });
+    this.nextStep = { snapshot: { sockets: [], ...rest } };
+  }
+
+  private *send(step: Step): Work<unknown> {
+    this.nextStep = step;
+    yield;
+    return this.answer;
+  }
+
+  private leaveIn(ms: number): void {
+    clearTimeout(this.deadline);
+    this.deadline = setTimeout(() => this.leave(), ms).unref();
   }
 }

@@ -3,6 +3,7 @@ import type { Finding } from '../contract/finding';
 import type { Request } from '../contract/inspection';
 import type { Snapshot } from '../contract/snapshot';
 import type { Work } from '../model/slices';
+import type { Ask } from '../snapshot/questions';
 import { health } from '../support/health';
 import type * as Holds from '../tracer/holds';
 import { readSettings } from '../tracer/settings';
@@ -13,11 +14,9 @@ import { Adoption } from './adoption';
 export interface Observer {
   /** The process had a tracer before. */
   traced: boolean;
-  snapshot(): Work<Snapshot>;
-  /** All findings, if one has been reported since the last call. */
-  takeChanged(): Finding[] | undefined;
-  /** Gives the findings. */
-  stop(): Finding[];
+  snapshot(ask: Ask): Work<Snapshot>;
+  findings(): Finding[];
+  stop(): void;
 }
 
 const RESIDENT = Symbol.for('socket-tracer.holds');
@@ -28,17 +27,12 @@ export function residentTracer(request: Request): Observer | undefined {
   const holds = (require('node:diagnostics_channel') as { [RESIDENT]?: Partial<typeof Holds> })[RESIDENT];
   if (!holds?.hold || holds.isRunning?.() === false) return undefined;
   const hold = holds.hold({}, process.env);
-  let changed = true;
-  hold.on('finding', () => (changed = true));
   return {
     traced: true,
     // A release from before groups has only its findings to give.
-    snapshot: holds.snapshotInSteps ?? (() => snapshotOf(new Adoption(false), request)),
-    takeChanged: () => (changed ? ((changed = false), hold.findings()) : undefined),
-    stop() {
-      hold.stop();
-      return hold.findings();
-    },
+    snapshot: (ask) => holds.snapshotInSteps?.({ ask }) ?? snapshotOf(new Adoption(false), request, ask),
+    findings: () => hold.findings(),
+    stop: () => hold.stop(),
   };
 }
 
@@ -47,12 +41,7 @@ export function ownTracer(request: Request, warn: (line: string) => void): Obser
   const { watch } = request;
   if (!watch) {
     const adoption = own?.adoption ?? new Adoption(false);
-    return {
-      traced: false,
-      snapshot: () => snapshotOf(adoption, request),
-      takeChanged: () => undefined,
-      stop: () => [],
-    };
+    return { traced: false, snapshot: (ask) => snapshotOf(adoption, request, ask), findings: () => [], stop() {} };
   }
   health.warn = warn;
   const shared = (own ??= { adoption: new Adoption(true), tracer: null, watches: 0 });
@@ -61,26 +50,20 @@ export function ownTracer(request: Request, warn: (line: string) => void): Obser
     {},
   ));
   shared.watches++;
-  let changed = true;
-  const noteChange = (): void => void (changed = true);
-  tracer.listeners.add(noteChange);
   return {
     traced: false,
-    snapshot: () => snapshotOf(shared.adoption, request),
-    takeChanged: () => (changed ? ((changed = false), tracer.findings()) : undefined),
+    snapshot: (ask) => snapshotOf(shared.adoption, request, ask),
+    findings: () => tracer.findings(),
     stop() {
-      tracer.listeners.delete(noteChange);
-      if (--shared.watches === 0) {
-        own = undefined;
-        shared.adoption.stop();
-        tracer.stop();
-      }
-      return tracer.findings();
+      if (--shared.watches > 0) return;
+      own = undefined;
+      shared.adoption.stop();
+      tracer.stop();
     },
   };
 }
 
-function* snapshotOf(adoption: Adoption, { dialled }: Request): Work<Snapshot> {
+function* snapshotOf(adoption: Adoption, { dialled }: Request, ask: Ask): Work<Snapshot> {
   yield* adoption.run(dialled);
-  return yield* snapshotInSteps({ isAdopted: (socket) => adoption.has(socket), pools: adoption.pools() });
+  return yield* snapshotInSteps({ isAdopted: (socket) => adoption.has(socket), pools: adoption.pools(), ask });
 }

@@ -6,16 +6,19 @@ import type { Frame } from '../contract/finding';
 import type { Holder, SocketGroup } from '../contract/snapshot';
 import type { Work } from '../model/slices';
 import { upsert } from '../support/collections';
+import { nameOf } from '../support/functions';
 import { peek } from '../support/peek';
 import { clip, duration } from '../support/text';
 import { callbacksOnEmitter, callbacksOnSocket } from './callbacks';
 import { activeTimers, peekSymbol } from './event-loop';
+import { isInstance } from './instance';
 import type { Callback, Mirror } from './mirror';
 import type { Awaited, Places } from './places';
 import { streamOf, type SnapshotSource } from './source';
 
 interface Candidate extends Awaited, Omit<Holder, 'count'> {}
 
+const MAX_TIMERS_PLACED = 10_000;
 const STREAMS = ['standard input', 'standard output', 'standard error'];
 /** By the name of a handle's class, or of a request's type. */
 const NAMES: Record<string, string> = {
@@ -56,8 +59,9 @@ export function* holdersOf(
   for (const handle of handles) {
     yield;
     if (grouped.has(handle) || childPipes.has(handle)) continue;
-    if (handle instanceof Server) {
-      if (handle.listening)
+    if (isInstance(handle, Server)) {
+      yield* places.learn(source.originOfServer(handle));
+      if (peek(handle, '_handle'))
         add(
           'server',
           addressOfServer(handle),
@@ -66,7 +70,7 @@ export function* holdersOf(
         );
     } else if (isChildProcess(handle)) {
       add('child-process', clip(basename(String(peek(handle, 'spawnfile')))), callbacksOnEmitter(handle));
-    } else if (handle instanceof Socket) {
+    } else if (isInstance(handle, Socket)) {
       const { reading, setNoDelay } =
         (handle as { _handle?: { reading?: boolean; setNoDelay?: unknown } })._handle ?? {};
       const stream = STREAMS[Number(peek(handle, 'fd'))];
@@ -75,21 +79,22 @@ export function* holdersOf(
       if (setNoDelay && !stream) add('socket', null, callbacksOnSocket(handle));
       else add('other', stream ?? 'pipe', callbacksOnSocket(handle));
     } else {
-      const name = String(peek(peek(handle, 'constructor'), 'name'));
+      const name = nameOf(peek(handle, 'constructor') as Callback);
       add('other', NAMES[name] ?? clip(name), callbacksOnEmitter(handle));
     }
   }
 
   const resources = process.getActiveResourcesInfo();
-  yield;
-  const timers = activeTimers(mirror);
-  for (const { callback, ms, repeats } of timers ?? [])
-    add('timer', `${repeats ? 'every' : 'once after'} ${duration(ms)}`, [callback]);
+  const timers = activeTimers(mirror, MAX_TIMERS_PLACED);
+  let unplacedTimers = -timers.length;
   for (const type of resources) {
-    if (type === 'Timeout' && !timers) add('timer', null);
+    if (type === 'Timeout') unplacedTimers++;
     else if (type.includes('Req') && NAMES[type]) add('other', NAMES[type]);
   }
-  yield;
+  for (const { callback, ms, repeats } of timers) {
+    yield;
+    add('timer', `${repeats ? 'every' : 'once after'} ${duration(ms)}`, [callback]);
+  }
   for (const { file, worker } of workersOf(mirror))
     add('worker', worker ? file : `${file}, unless it is unref'd`, callbacksOnEmitter(worker));
 
@@ -101,12 +106,13 @@ export function* holdersOf(
       origin: origin ?? waiter,
       detail: null,
     })),
+    { kind: 'timer', count: unplacedTimers, origin: null, detail: null },
     ...candidates.map(({ kind, origin, waiter, detail }) => ({ kind, count: 1, origin: origin ?? waiter, detail })),
   ]);
 }
 
 export function addressOfServer(server: unknown): string | null {
-  if (!(server instanceof Server)) return null;
+  if (!isInstance(server, Server)) return null;
   const bound = Server.prototype.address.call(server);
   if (bound === null || typeof bound === 'string') return bound && clip(bound, 120);
   return bound.address.includes(':') ? `[${bound.address}]:${bound.port}` : `${bound.address}:${bound.port}`;
@@ -119,17 +125,16 @@ function isChildProcess(handle: object): boolean {
 /** Node lists no worker among its handles. Whether one is unref'd shows only on its object, which takes a small heap to find. */
 function workersOf(mirror: Mirror): { file: string; worker?: object }[] {
   const files = mirror.workerFiles();
-  const running = [...files.values()].filter((url) => !url.endsWith('/otel-worker.js'));
-  if (running.length === 0) return [];
-  const nameOf = (url: string = ''): string =>
+  if (files.size === 0) return [];
+  const shown = (url: string = ''): string =>
     url.startsWith('file:') ? clip(basename(fileURLToPath(url))) : 'evaluated code';
   const workers = mirror.instancesOf(
     (require('node:worker_threads') as typeof import('node:worker_threads')).Worker.prototype,
   );
-  if (!workers) return running.map((url) => ({ file: nameOf(url) }));
+  if (!workers) return [...files.values()].map((url) => ({ file: shown(url) }));
   return workers.flatMap((worker) => {
     const handle = peekSymbol(worker, 'kHandle') as { hasRef?(): boolean; threadId: number } | null | undefined;
-    return handle?.hasRef?.() ? { file: nameOf(files.get(handle.threadId)), worker } : [];
+    return handle?.hasRef?.() && files.has(handle.threadId) ? { file: shown(files.get(handle.threadId)), worker } : [];
   });
 }
 

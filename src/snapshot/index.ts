@@ -3,15 +3,15 @@ import type { PoolSnapshot, Snapshot, SocketSnapshot } from '../contract/snapsho
 import type { Pool } from '../model/records';
 import type { Work } from '../model/slices';
 import { upsert } from '../support/collections';
-import { peek } from '../support/peek';
 import { activeHandles } from './event-loop';
 import { groupsOf, memberOf, type Member } from './groups';
 import { holdersOf } from './holders';
 import { Mirror } from './mirror';
 import { Places } from './places';
-import { CHANNEL, streamOf, type SnapshotSource } from './source';
+import type { SnapshotSource } from './source';
 
 export { formatSnapshot } from '../outputs/pretty-snapshot';
+export { realTimers } from './event-loop';
 
 export function* takeSnapshot(source: SnapshotSource): Work<Snapshot> {
   const mirror = new Mirror();
@@ -32,8 +32,9 @@ export function* takeSnapshot(source: SnapshotSource): Work<Snapshot> {
     const loans = new Map([...source.driverPools].flatMap((pool) => pool.loans.map((loan) => [loan.socket, loan])));
     const members: Member[] = [];
     for (const record of source.sockets.sort((one, other) => one.id - other.id)) {
+      yield* places.learn(record.origin, record.pool?.origin, (record.owner ?? loans.get(record))?.origin);
       // Taken in slices, the snapshot may meet a socket that has closed meanwhile.
-      if (!record.hasHandle || peek(streamOf(record), CHANNEL)) continue;
+      if (!record.hasHandle) continue;
       if (record.pool && record.pool.kind !== 'driver') entryOf(record.pool)[record.idle ? 'idle' : 'active']++;
       const socket: SocketSnapshot = {
         ...source.socketInfo(record, Math.max(source.at, record.openedAt)),
@@ -48,10 +49,12 @@ export function* takeSnapshot(source: SnapshotSource): Work<Snapshot> {
     }
     for (const pool of source.pools) {
       if (pool.kind === 'driver') continue;
+      yield* places.learn(pool.root.origin);
       for (const queue of pool.queues()) entryOf(pool.root).queued += queue.waiting;
       yield;
     }
     for (const pool of source.driverPools) {
+      yield* places.learn(pool.origin);
       const { active, idle, queued } = pool.usage();
       if (active + idle + queued > 0) Object.assign(entryOf(pool), { driver: pool.driver, active, idle, queued });
       yield;

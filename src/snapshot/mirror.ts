@@ -1,7 +1,9 @@
 // What V8 knows of a function and JavaScript cannot ask: where it is defined, and what it has captured. This goes through
 // an inspector session inside the thread, which opens no port.
 import type { Runtime, Session } from 'node:inspector';
+import { types } from 'node:util';
 import { peek } from '../support/peek';
+import { heapFacts, MB, spareBytes } from './heap';
 
 export type Callback = (...args: never[]) => unknown;
 
@@ -15,7 +17,9 @@ export interface Definition {
 }
 
 /** Listing scripts or instances walks the whole heap, which takes up to 0.5 ms for each MB. */
-const SMALL_HEAP_BYTES = 40 * 2 ** 20;
+const SMALL_HEAP_BYTES = 40 * MB;
+/** With less, the snapshot names fewer lines. Node's module for the session alone takes some of it. */
+const LEAST_SPARE_BYTES = 6 * MB;
 const MAX_BINDINGS = 4;
 const BOX = 'socket-tracer.mirror';
 
@@ -52,7 +56,7 @@ export class Mirror {
     }
     const scopes = this.valueOf(slots.get('[[Scopes]]')) as ArrayLike<{ object: object }> | undefined;
     return Array.from(scopes ?? [], ({ object }) => object)
-      .filter((scope) => scope !== globalThis)
+      .filter((scope) => scope !== globalThis && !types.isProxy(scope))
       .map(readable);
   }
 
@@ -72,12 +76,14 @@ export class Mirror {
     return this.valueOf(found?.objects) as object[] | undefined;
   }
 
-  /** The file of each worker that is running, by its thread's id. */
+  /** The file of each worker of the program's, by its thread's id. */
   workerFiles(): Map<number, string> {
-    const workers = this.eventsOf<{ workerInfo: { workerId: string; url: string } }>('NodeWorker', 'attachedToWorker', {
+    const workers = this.eventsOf<{ workerInfo: { title: string; url: string } }>('NodeWorker', 'attachedToWorker', {
       waitForDebuggerOnStart: false,
     });
-    return new Map(workers.map(({ workerInfo: { workerId, url } }) => [Number(workerId), url]));
+    // The title is `[worker 3] name`. The `workerId` beside it is not the thread's.
+    const theirs = workers.filter(({ workerInfo }) => !workerInfo.title.includes('] socket-tracer'));
+    return new Map(theirs.map(({ workerInfo: { title, url } }) => [Number(/\d+/.exec(title)), url]));
   }
 
   close(): void {
@@ -130,6 +136,7 @@ export class Mirror {
 
   private connect(): Session | null {
     if (this.session !== undefined) return this.session;
+    if (spareBytes(heapFacts()) < LEAST_SPARE_BYTES) return (this.session = null);
     try {
       const session = new (require('node:inspector') as typeof import('node:inspector')).Session();
       session.connect();
@@ -160,6 +167,8 @@ function readable(scope: object): object {
   return variables;
 }
 
+/** The list of scripts has their inline maps, so it may be as large as the heap itself. */
 function hasSmallHeap(): boolean {
-  return (require('node:v8') as typeof import('node:v8')).getHeapStatistics().used_heap_size < SMALL_HEAP_BYTES;
+  const heap = heapFacts();
+  return heap.used_heap_size < Math.min(SMALL_HEAP_BYTES, spareBytes(heap) / 2);
 }

@@ -1,38 +1,41 @@
 // Finds the file that defines a function, without V8's list of scripts, which would stall a large heap: it is the file of
 // the program's own that has the function's text at the function's line and column.
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
-import { dirname, join, sep } from 'node:path';
+import { dirname, join } from 'node:path';
+import type { Project } from '../contract/inspection';
 import type { Work } from '../model/slices';
+import { isInPackage } from '../stacks/file-names';
+import { orNothing } from './project';
+import type { Sought } from './questions';
 
 const MAX_FOLDER_ENTRIES = 20_000;
-const MAX_BYTES = 64 * 2 ** 20;
 /** V8 places a function at its parameters, and its text begins this far before them at most. */
 const MAX_HEAD = 200;
-const MAX_COMPARED = 400;
+export const MAX_COMPARED = 400;
+const MAX_BYTES_PER_CHARACTER = 3;
 const SOURCE_FILE = /\.[cm]?[jt]s$/;
 
-export interface Sought {
-  text: string;
-  /** Both from 0. */
-  line: number;
-  column: number;
-}
-
+/** Kept as bytes, which are outside the heap. */
 interface Source {
   file: string;
-  text: string;
-  lineStarts: number[];
+  bytes: Buffer;
 }
 
 export class OwnFiles {
   private readonly read: Source[] = [];
-  private readonly unread = candidates();
-  private bytes = 0;
+  private readonly unread: Generator<string | undefined, void>;
 
-  *fileOf(sought: Sought): Work<string | undefined> {
+  constructor(
+    project: Project,
+    private bytesLeft: number,
+  ) {
+    this.unread = candidates(project);
+  }
+
+  *fileOf(sought: Sought): Work<string | null> {
     for (let index = 0; ; index++) {
       const source = this.read[index] ?? (yield* this.readNext());
-      if (!source || defines(source, sought)) return source?.file;
+      if (!source || defines(source, sought)) return source?.file ?? null;
       yield;
     }
   }
@@ -40,35 +43,33 @@ export class OwnFiles {
   private *readNext(): Work<Source | undefined> {
     for (let next = this.unread.next(); !next.done; next = this.unread.next()) {
       yield;
-      const text = next.value && this.textOf(next.value);
-      if (!text || !next.value) continue;
-      const lineStarts = [0];
-      for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) lineStarts.push(at + 1);
-      this.read.push({ file: next.value, text, lineStarts });
+      const bytes = next.value && this.bytesOf(next.value);
+      if (!bytes || !next.value) continue;
+      this.read.push({ file: next.value, bytes });
       return this.read.at(-1);
     }
     return undefined;
   }
 
-  private textOf(file: string): string | undefined {
+  private bytesOf(file: string): Buffer | undefined {
     return orNothing(() => {
       const stats = statSync(file);
-      if (!stats.isFile() || this.bytes + stats.size > MAX_BYTES) return undefined;
-      this.bytes += stats.size;
-      return readFileSync(file, 'utf8');
+      if (!stats.isFile() || stats.size > this.bytesLeft) return undefined;
+      this.bytesLeft -= stats.size;
+      return readFileSync(file);
     });
   }
 }
 
-function defines({ file, text, lineStarts }: Source, sought: Sought): boolean {
-  const lineStart = lineStarts[sought.line];
-  if (lineStart === undefined) return false;
-  const at = lineStart + sought.column;
-  if (at >= (lineStarts[sought.line + 1] ?? text.length)) return false;
-  const wanted = sought.text.slice(0, MAX_COMPARED);
+function defines({ file, bytes }: Source, sought: Sought): boolean {
+  const offset = offsetOf(bytes, sought);
+  if (offset === undefined) return false;
+  const head = bytes.toString('utf8', Math.max(0, offset - MAX_BYTES_PER_CHARACTER * MAX_HEAD), offset);
+  const text = head + bytes.toString('utf8', offset, offset + MAX_BYTES_PER_CHARACTER * MAX_COMPARED);
+  const wanted = sought.text;
   // Node runs TypeScript by putting blanks in place of the types.
   const blanksMatch = file.endsWith('ts');
-  for (let start = at; start >= Math.max(0, at - Math.min(MAX_HEAD, wanted.length - 1)); start--) {
+  for (let start = head.length; start >= Math.max(0, head.length - Math.min(MAX_HEAD, wanted.length - 1)); start--) {
     let same = 0;
     while (same < wanted.length && (wanted[same] === text[start + same] || (blanksMatch && wanted[same] === ' ')))
       same++;
@@ -77,14 +78,30 @@ function defines({ file, text, lineStarts }: Source, sought: Sought): boolean {
   return false;
 }
 
-/** What is known to be loaded comes first. Node has no list of ES modules, so the project's folder follows. */
-function* candidates(): Generator<string | undefined, void> {
-  const { _cache } = require('node:module') as { _cache?: object };
-  const main = orNothing(() => realpathSync(process.argv[1] ?? ''));
-  const loaded = new Set([...(main ? [main] : []), ...Object.keys(_cache ?? {})].filter(isOwn));
+function offsetOf(bytes: Buffer, { line, column }: Sought): number | undefined {
+  let offset = 0;
+  for (let passed = 0; passed < line; passed++) {
+    offset = bytes.indexOf(0x0a, offset) + 1;
+    if (offset === 0) return undefined;
+  }
+  // Columns count UTF-16 units, and the first byte of a character in UTF-8 tells its length.
+  for (let passed = 0; passed < column;) {
+    const first = bytes[offset];
+    if (first === undefined || first === 0x0a) return undefined;
+    offset += first < 0xc0 ? 1 : first < 0xe0 ? 2 : first < 0xf0 ? 3 : 4;
+    passed += first < 0xf0 ? 1 : 2;
+  }
+  return offset;
+}
+
+/** What is known to be loaded comes first, and then the project's folder. */
+function* candidates(project: Project): Generator<string | undefined, void> {
+  const entry = project.main && orNothing(() => realpathSync(project.main ?? ''));
+  const main = entry && !isInPackage(entry) ? entry : undefined;
+  const loaded = new Set([...(main ? [main] : []), ...project.loaded]);
   yield* [...loaded].filter((file) => !file.endsWith('.json') && !file.endsWith('.node'));
 
-  const root = main && isOwn(main) ? projectOf(dirname(main)) : orNothing(() => process.cwd());
+  const root = main ? projectOf(dirname(main)) : project.cwd;
   const folders = root ? [root] : [];
   let entries = 0;
   for (const folder of folders) {
@@ -98,22 +115,9 @@ function* candidates(): Generator<string | undefined, void> {
   }
 }
 
-function isOwn(file: string): boolean {
-  return !file.includes(`${sep}node_modules${sep}`);
-}
-
 function projectOf(start: string): string {
   for (let folder = start; dirname(folder) !== folder; folder = dirname(folder)) {
     if (orNothing(() => existsSync(join(folder, 'package.json')))) return folder;
   }
   return start;
-}
-
-/** A file may be gone or forbidden, or the process may be out of descriptors. */
-function orNothing<Value>(read: () => Value): Value | undefined {
-  try {
-    return read();
-  } catch {
-    return undefined;
-  }
 }

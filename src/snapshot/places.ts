@@ -1,16 +1,21 @@
 // Names lines in the program: those of stacks, and those where its callbacks are defined.
 import type { Frame } from '../contract/finding';
 import type { Work } from '../model/slices';
-import { placeOf, type CodeFrame, type Stack } from '../stacks/frame';
+import { isInPackage } from '../stacks/file-names';
+import { isOutsideNode, placeOf, type CodeFrame, type Stack } from '../stacks/frame';
 import { upsert } from '../support/collections';
-import { peek } from '../support/peek';
+import { nameOf } from '../support/functions';
+import { heapFacts, MB, spareBytes } from './heap';
 import type { Callback, Mirror } from './mirror';
-import { OwnFiles } from './own-files';
+import { MAX_COMPARED, OwnFiles } from './own-files';
+import { thisProject } from './project';
+import type { Sought } from './questions';
 import type { SnapshotSource } from './source';
 
 const SAMPLE = 12;
 /** Texts of this length are taken to be written only once. Shorter ones, such as `() => {}`, are found everywhere. */
 const DISTINCTIVE_LENGTH = 80;
+const MAX_SOURCE_BYTES = 32 * MB;
 const { toString } = Function.prototype;
 
 /** Something that has callbacks, the most telling first. */
@@ -25,25 +30,35 @@ export interface Awaited {
 /** One place gives one `Frame` object, so frames can be compared by identity. */
 export class Places {
   private readonly frames = new Map<string, Frame>();
-  private readonly ofStacks = new Map<Stack, Frame | null>();
+  private readonly ofStacks = new Map<string, Frame | null>();
   private readonly ofCallbacks = new Map<Callback, Frame | null>();
   private readonly textIds = new Map<string, number>();
   private readonly foreignTexts = new Set<string>();
-  private readonly ownFiles = new OwnFiles();
+  private ownFiles: OwnFiles | undefined;
   /** By script. Null for one that is not the program's. */
   private readonly files = new Map<string, string | null>();
   private listedFiles: Map<string, string> | null | undefined;
 
   constructor(
     private readonly mirror: Mirror,
-    private readonly source: Pick<SnapshotSource, 'ownFrame' | 'resolveFrame'>,
+    private readonly source: Pick<SnapshotSource, 'ownFrame' | 'resolveFrame' | 'ask'>,
   ) {}
+
+  /** Under `inspect`, the command maps these stacks, so that `ofStack` need read no map for them. */
+  *learn(...stacks: (Stack | null | undefined)[]): Work {
+    if (!this.source.ask) return;
+    for (const stack of stacks) {
+      if (!stack || this.ofStacks.has(keyOf(stack))) continue;
+      const answer = yield* this.source.ask({ ownFrameOf: stack.filter(isOutsideNode) });
+      if (answer !== 'in-memory') this.ofStacks.set(keyOf(stack), answer && this.unique(answer));
+    }
+  }
 
   ofStack(stack: Stack | null | undefined): Frame | null {
     if (!stack) return null;
-    return upsert(this.ofStacks, stack, () => {
+    return upsert(this.ofStacks, keyOf(stack), () => {
       const frame = this.source.ownFrame(stack);
-      return frame ? this.resolve(frame) : null;
+      return frame ? this.unique(this.source.resolveFrame(frame)) : null;
     });
   }
 
@@ -93,22 +108,35 @@ export class Places {
     const { scriptId, line, column, target } = definition;
     if (!this.files.has(scriptId)) {
       this.listedFiles = this.listedFiles === undefined ? (this.mirror.scriptFiles() ?? null) : this.listedFiles;
-      const sought = { text: toString.call(target), line, column };
-      const file = this.listedFiles?.get(scriptId) ?? (yield* this.ownFiles.fileOf(sought));
-      this.files.set(scriptId, file && !file.startsWith('node:') && !file.includes('/node_modules/') ? file : null);
+      const sought = { text: toString.call(target).slice(0, MAX_COMPARED), line, column };
+      const file = this.listedFiles?.get(scriptId) ?? (yield* this.fileOf(sought));
+      this.files.set(scriptId, file && !file.startsWith('node:') && !isInPackage(file) ? file : null);
     }
     const file = this.files.get(scriptId);
-    const frame =
-      file && this.resolve({ file, line: line + 1, column: column + 1, function: nameOf(target), author: 'program' });
+    const stack: CodeFrame[] | null = file
+      ? [{ file, line: line + 1, column: column + 1, function: nameOf(target) || null, author: 'program' }]
+      : null;
+    yield* this.learn(stack);
+    const frame = this.ofStack(stack);
     // A bundle's source map may lead into a package.
     if (frame && !frame.package) return frame;
     if (target === callback && text.length >= DISTINCTIVE_LENGTH) this.foreignTexts.add(text);
     return null;
   }
 
-  private resolve(frame: CodeFrame): Frame {
-    return upsert(this.frames, placeOf(frame), () => this.source.resolveFrame(frame));
+  private fileOf(sought: Sought): Work<string | null> {
+    if (this.source.ask) return this.source.ask({ fileOf: sought });
+    this.ownFiles ??= new OwnFiles(thisProject(), Math.min(MAX_SOURCE_BYTES, spareBytes(heapFacts()) / 2));
+    return this.ownFiles.fileOf(sought);
   }
+
+  private unique(frame: Frame): Frame {
+    return upsert(this.frames, `${frame.file}:${frame.line}:${frame.column}`, () => frame);
+  }
+}
+
+function keyOf(stack: Stack): string {
+  return stack.filter(isOutsideNode).map(placeOf).join();
 }
 
 export function* partition<Item>(items: readonly Item[], keyOf: (item: Item) => unknown): Work<Item[][]> {
@@ -130,9 +158,4 @@ function spreadOver(length: number): Set<number> {
 function textOf(callback: Callback): string {
   const text = toString.call(callback);
   return text.endsWith('[native code] }') ? `native ${nameOf(callback)}` : text;
-}
-
-function nameOf(callback: Callback): string | null {
-  const name = peek(callback, 'name');
-  return typeof name === 'string' && name ? name : null;
 }

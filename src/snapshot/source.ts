@@ -4,6 +4,7 @@ import type { Frame, SocketInfo } from '../contract/finding';
 import type { DriverPool } from '../model/driver-pool';
 import type { Connection, Pool } from '../model/records';
 import type { CodeFrame, Stack } from '../stacks/frame';
+import type { Ask } from './questions';
 
 export interface SnapshotSource {
   at: number;
@@ -19,10 +20,8 @@ export interface SnapshotSource {
   originOfServer(server: object): Stack | null;
   /** The socket is older than the tracer, so its age is not known. */
   isAdopted?(socket: Connection): boolean;
+  ask?: Ask;
 }
-
-/** Marks the socket over which `inspect` reports, which is none of the program's. */
-export const CHANNEL = Symbol.for('socket-tracer.channel');
 
 /** The `net.Socket` behind a record. */
 export function streamOf(record: Connection): object | undefined {

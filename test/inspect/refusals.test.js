@@ -43,6 +43,9 @@ describeOnLinux('inspect refuses', () => {
   test.concurrent.each([
     [['abc'], '"abc" is not a PID'],
     [['0'], '"0" is not a PID'],
+    [['127.0.0.1:70000'], 'is not a PID or HOST:PORT'],
+    [['db.invalid:9229'], 'db.invalid is not loopback'],
+    [['12', '--force=no'], '--force takes no value'],
     [['12', '13'], 'one PID'],
     [['--for', '5s'], '--for needs a PID'],
     [['12', '--for', '5 days'], '--for needs a time'],
@@ -98,14 +101,29 @@ describeOnLinux('inspect refuses', () => {
     await expectRefusedUnsignalled(await startTarget('ready()', options), message);
   });
 
+  // Only root is sure to be allowed to read the memory that still has the arguments.
+  onlyIf(isRoot)('a flag that a title has overwritten', async () => {
+    const target = await startTarget("process.title = 'api'; ready()", {
+      flags: [ANY_PORT, '--inspect-publish-uid=stderr'],
+    });
+    await expectRefusedUnsignalled(target, /neither reached nor closed/);
+  });
+
+  test.concurrent('a flag that comes from --env-file', async () => {
+    const file = writeProgram('A=1\nNODE_OPTIONS="--inspect-port=0 --inspect-publish-uid=stderr" # quiet\n', '.env');
+    const target = await startTarget('ready()', { flags: ['--env-file', file] });
+    await expectRefusedUnsignalled(target, /neither reached nor closed/);
+  });
+
   // In a network namespace of its own, where "every address" is only loopback.
   onlyIf(spawnSync('unshare', ['-n', 'ip', 'link', 'set', 'lo', 'up']).status === 0)(
-    'an inspector beyond loopback that a title has hidden, and closes it again',
+    'an inspector beyond loopback that no flag has shown, and closes it again',
     async () => {
-      const program = writeProgram(`process.title = 'api';
+      const program = writeProgram(`require('node:inspector').open(0, '0.0.0.0');
+        require('node:inspector').close();
         const command = require('node:child_process').spawn(process.execPath, [${JSON.stringify(CLI)}, 'inspect', process.pid], { stdio: 'inherit' });
         command.on('exit', (code) => console.log(code, require('node:inspector').url()));`);
-      const script = 'ip link set lo up && exec "$0" --inspect-port=0.0.0.0:0 "$1"';
+      const script = 'ip link set lo up && exec "$0" "$1"';
       const run = require('node:util').promisify(require('node:child_process').execFile);
       const { stdout, stderr } = await run('unshare', ['-n', 'sh', '-c', script, process.execPath, program], {
         env: cleanEnv(),
@@ -206,7 +224,7 @@ describeOnLinux('inspect says why it got no answer from', () => {
     'an event loop that is blocked in native code, and closes the inspector when it opens later',
     async () => {
       const target = await startTarget(blockedInRead);
-      expect(await inspect(target)).toMatchObject({
+      expect(await inspect(target, ['--force'])).toMatchObject({
         code: 2,
         stderr: expect.stringContaining('event loop is blocked outside JavaScript'),
       });
@@ -218,7 +236,7 @@ describeOnLinux('inspect says why it got no answer from', () => {
     const target = await startTarget(blockedInRead);
     const { signalThreadWakeUps } = require('../../src/cli/attach/process.ts');
     const before = signalThreadWakeUps(target.pid);
-    const command = startCli(['inspect', String(target.pid)]);
+    const command = startCli(['inspect', String(target.pid), '--force']);
     await until(() => signalThreadWakeUps(target.pid) > before);
     command.child.kill('SIGKILL');
     await expectClosedOnceItOpens(target);

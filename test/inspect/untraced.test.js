@@ -238,29 +238,53 @@ describeOnLinux('inspect', () => {
     });
   });
 
-  test.concurrent("runs no getter or trap of the program's, and sends nothing to its ports", async () => {
-    const target = await startTarget(
-      async () => {
-        const touched = (what) => console.error(`touched ${what}`);
-        const trap = new Proxy({}, new Proxy({}, { get: (_, name) => void touched(name) }));
-        const bait = {
-          trap,
-          heir: Object.create(trap),
-          get pool() {
-            return touched('getter');
-          },
-        };
-        module.exports = globalThis.bait = bait;
-        await listen(require('node:net').createServer(() => touched(`port ${bait}`)));
-        Error.prepareStackTrace = () => touched('prepareStackTrace');
-        ready();
-      },
-      { env: { LARGE_HEAP: '1' } },
-    );
-    expect((await inspect(target)).code).toBe(0);
-    await target.traces();
-    expect(target.stderr()).not.toContain('touched');
-  });
+  test.concurrent.each([{}, { LARGE_HEAP: '1' }])(
+    "runs no getter or trap of the program's, and sends nothing to its ports (%j)",
+    async (env) => {
+      const target = await startTarget(
+        async () => {
+          const { EventEmitter, once } = require('node:events');
+          const net = require('node:net');
+          let isArmed = false;
+          const touched = (what) => void (isArmed && console.error(`touched ${String(what)}`));
+          const trapped = (inner) => new Proxy(inner, new Proxy({}, { get: (_, name) => touched(name) }));
+          const withGetters = (object, ...names) => {
+            for (const name of names)
+              Object.defineProperty(object, name, { get: () => touched(name), enumerable: true });
+            return object;
+          };
+          const bait = {
+            trap: trapped({}),
+            heir: Object.create(trapped({})),
+            list: trapped([]),
+            call: trapped(() => {}),
+            lazy: withGetters({}, 'pool', 'then', 'length', 'constructor'),
+            emitter: Object.assign(new EventEmitter(), { _events: trapped({}) }),
+            named: Object.defineProperty(() => {}, 'name', { value: { toString: () => touched('name') } }),
+            error: withGetters(new Error(), 'stack', 'message'),
+          };
+          module.exports = globalThis.bait = bait;
+          const inWith = new Function('scope', 'with (scope) return () => {}')(bait.trap);
+          const callbacks = [bait.call, bait.named, inWith, function bound() {}.bind(bait.lazy, bait.trap, bait.error)];
+          callbacks.push(withGetters(() => bait, 'name', 'listener'));
+          for (const callback of callbacks) setInterval(callback, 60_000);
+          const socket = net.connect(await listen(net.createServer(() => touched(`port ${bait}`))));
+          await once(socket, 'connect');
+          socket[Symbol('wrapper')] = bait.emitter;
+          socket._events.message = bait.list;
+          withGetters(socket._events, 'lazy');
+          await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
+          Error.prepareStackTrace = () => touched('prepareStackTrace');
+          ready();
+          isArmed = true;
+        },
+        { env },
+      );
+      expect((await inspect(target)).code).toBe(0);
+      await target.traces();
+      expect(target.stderr()).not.toContain('touched');
+    },
+  );
 
   test.concurrent.each([
     ['a flag', { flags: ['--inspect=127.0.0.1:0'] }, 'ready()'],

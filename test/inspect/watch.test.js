@@ -1,6 +1,4 @@
 /* global listen, ready */
-const { once } = require('node:events');
-const net = require('node:net');
 const { isDeepStrictEqual } = require('node:util');
 const { startCli } = require('../cli/support');
 const { PRELOAD } = require('../support/run');
@@ -147,33 +145,19 @@ describeOnLinux('inspect --for', () => {
       expect.stringContaining(`process ${target.pid} has ended, so this is the snapshot from the start`),
     ]);
     expect(stdout).toContain('standard input');
-    expect(stdout).not.toContain('No group grew');
+    expect(stdout).not.toMatch(/No group grew|no findings/);
   });
 
-  test.concurrent('takes no result from a caller without the secret', async () => {
-    const target = await startTarget(() => {
-      // The agent is held up until the test has called in its place.
-      const { Socket } = require('node:net');
-      const { connect } = Socket.prototype;
-      Socket.prototype.connect = function (port, host) {
-        process.once('SIGUSR2', () => connect.call(this, port, host));
-        console.log(`dials ${port}`);
-        return this;
-      };
-      ready();
-    });
-    const running = inspectAsJson(target);
-    const [, port] = await target.waitFor(/dials (\d+)/);
-    const planted = { snapshot: { sockets: [], pools: [], groups: [], holders: [] }, traced: false };
-    const caller = net.connect(Number(port), '127.0.0.1').on('error', () => {});
-    let heard = '';
-    caller
-      .on('data', (text) => (heard += text))
-      .write(`{"secret":"guess"}\n${JSON.stringify(planted)}\n{"done":true}\n`);
-    await once(caller, 'close');
-    target.child.kill('SIGUSR2');
-    expect((await running).snapshot.holders).toMatchObject([{ detail: 'standard input' }]);
-    expect(heard).toBe('');
+  test.concurrent('keeps the findings that it has fetched when the process is killed later', async () => {
+    const target = await startTarget(leakingService);
+    const watch = startWatch(target, '--format', 'json');
+    await watch.waitFor(/watching process \d+: [1-9]\d+ of 600 s, 1 finding/);
+    target.child.kill('SIGKILL');
+    const { code, stdout } = await watch.done;
+    expect([code, JSON.parse(stdout)]).toMatchObject([
+      0,
+      { findings: [{ rule: 'write-before-connect' }], growth: null },
+    ]);
   });
 });
 

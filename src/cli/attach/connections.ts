@@ -85,6 +85,14 @@ export function connectionsOf(pid: number, all: KernelSocket[] = kernelSockets(p
   });
 }
 
+/** TCP, UDP, or a Unix socket that listens. The others may be no more than the pipes to a child. */
+export function hasNetworkSocket(pid: number): boolean {
+  const { sockets } = scanDescriptors(pid);
+  const overIp = ['tcp', 'tcp6', 'udp', 'udp6'].flatMap((table) => parseTable(readProc(pid, `net/${table}`)));
+  const listening = [...readProc(pid, 'net/unix').matchAll(/^(?:\S+ ){3}00010000 \S+ \S+ +(\d+)/gm)];
+  return overIp.some(({ inode }) => sockets.has(inode)) || listening.some(([, inode = '']) => sockets.has(inode));
+}
+
 export function endpointOf(notation: string): Endpoint {
   const [hex = '', port = ''] = notation.split(':');
   const bytes = Buffer.from(hex, 'hex');

@@ -4,39 +4,42 @@ import { get, type IncomingMessage } from 'node:http';
 import { json } from 'node:stream/consumers';
 import WebSocket from 'ws';
 import { nameOf, type Endpoint } from './connections';
+import { CLOSE } from './expressions';
 
 const ANSWER_MS = 3000;
 
-// SIGUSR1 both interrupts the process and wakes its event loop, and each of the two opens the inspector. A loop that is
-// busy or blocked gets to that after we have closed it, so it is closed again once the loop has turned.
-const CLOSE = `((require) => {
-  const { close } = require('node:inspector');
-  const { setImmediate } = require('node:timers');
-  setImmediate(() => setImmediate(() => setImmediate(() => close())));
-  close();
-})(require)`;
-
 interface Reply {
   id?: number;
+  method?: string;
   error?: { message: string };
   result?: { result: { value?: unknown }; exceptionDetails?: { exception?: { description?: string } } };
 }
 
 /** The inspector went away, as it does when the process ends or another command closes it. */
-export class Disconnected extends Error {}
+export class Disconnected extends Error {
+  constructor(readonly isExit: boolean) {
+    super('the inspector has gone');
+  }
+}
 
 export class Devtools {
   private readonly waiting = new Map<number, (reply: Reply | null) => void>();
   private readonly closed: Promise<void>;
   private lastId = 0;
+  private isExiting = false;
 
   private constructor(private readonly socket: WebSocket) {
     socket.on('message', (data) => {
       const reply = JSON.parse(String(data)) as Reply;
       this.waiting.get(reply.id ?? 0)?.(reply);
+      this.waiting.delete(reply.id ?? 0);
+      // A process that ends waits for its debuggers to leave.
+      this.isExiting ||= reply.method === 'NodeRuntime.waitingForDisconnect';
+      if (this.isExiting) this.disconnect();
     });
     this.closed = new Promise((resolve) => socket.on('error', () => {}).on('close', () => resolve()));
     void this.closed.then(() => this.waiting.forEach((answer) => answer(null)));
+    void this.post('NodeRuntime.notifyWhenWaitingForDisconnect', { enabled: true });
   }
 
   /** Null if no inspector of Node's answers there. It answers from a thread of its own, however busy the program is. */
@@ -59,15 +62,11 @@ export class Devtools {
     }
   }
 
-  /** The expression may use `require`. It interrupts whatever JavaScript is running, and a promise is waited for. */
-  async evaluate(expression: string, awaitPromise: boolean = false): Promise<unknown> {
-    const id = ++this.lastId;
+  /** It interrupts whatever JavaScript is running, and a promise is waited for. */
+  async evaluate(expression: string, awaitPromise: boolean = true): Promise<unknown> {
     const params = { expression, awaitPromise, includeCommandLineAPI: true, returnByValue: true, silent: true };
-    const reply = await new Promise<Reply | null>((resolve) => {
-      this.waiting.set(id, resolve);
-      this.socket.send(JSON.stringify({ id, method: 'Runtime.evaluate', params }), (error) => error && resolve(null));
-    });
-    if (!reply) throw new Disconnected();
+    const reply = await this.post('Runtime.evaluate', params);
+    if (!reply) throw new Disconnected(this.isExiting);
     const failure = reply.error?.message ?? reply.result?.exceptionDetails?.exception?.description;
     if (failure) throw new Error(failure.split('\n')[0]);
     return reply.result?.result.value;
@@ -75,11 +74,20 @@ export class Devtools {
 
   /** Resolves when the inspector has stopped listening, which waits for a process that is blocked in native code. */
   async closeInspector(): Promise<void> {
-    this.evaluate(CLOSE).catch(() => {});
+    this.evaluate(CLOSE, false).catch(() => {});
     await this.closed;
   }
 
   disconnect(): void {
     this.socket.terminate();
+  }
+
+  /** Null if the connection is lost first. */
+  private post(method: string, params: object): Promise<Reply | null> {
+    const id = ++this.lastId;
+    return new Promise((resolve) => {
+      this.waiting.set(id, resolve);
+      this.socket.send(JSON.stringify({ id, method, params }), (error) => error && resolve(null));
+    });
   }
 }

@@ -1,6 +1,10 @@
 // What a process's flags say about its inspector.
+import { resolve } from 'node:path';
+import { orNothing } from '../../snapshot/project';
+import { files } from '../../support/files';
 import type { Endpoint } from './connections';
-import { argumentsOf, environmentOf } from './process';
+import { firstArgumentsOf } from './first-arguments';
+import { environmentOf, linkOf } from './process';
 
 export interface Flags {
   /** Where the inspector is to listen. A port of 0 means any. */
@@ -18,7 +22,9 @@ const WITH_VALUE =
   /^(?:-[rCep]|--(?:require|import|conditions|eval|print|title|env-file.*|(?:experimental-)?loader|.*-(?:port|signal|uid|dir|type|path|size|warning|order|read|write)))$/;
 
 export function flagsOf(pid: number): Flags {
-  const env = environmentOf(pid);
+  const { options } = parse(firstArgumentsOf(pid).slice(1));
+  const envFiles = options.flatMap(([name, file]) => (name.startsWith('--env-file') && file ? readEnv(pid, file) : []));
+  const env = new Map([...envFiles, ...environmentOf(pid)]);
   const fromEnv =
     (env.get('NODE_OPTIONS') ?? '').match(/(?:"[^"]*"|[^\s"])+/g)?.map((word) => word.replaceAll('"', '')) ?? [];
   const flags: Flags = {
@@ -29,7 +35,7 @@ export function flagsOf(pid: number): Flags {
   };
   if (/^(?:SIG)?USR1$/i.test(env.get('SOCKET_TRACER_SNAPSHOT_SIGNAL')?.trim() ?? ''))
     flags.takesSignal = 'SOCKET_TRACER_SNAPSHOT_SIGNAL=SIGUSR1';
-  for (const [name, value] of [...parse(fromEnv).options, ...parse(argumentsOf(pid).slice(1)).options]) {
+  for (const [name, value] of [...parse(fromEnv).options, ...options]) {
     if (WITH_ADDRESS.includes(name)) {
       flags.opensAtStart ||= !name.endsWith('-port');
       if (value) Object.assign(flags.inspector, parseAddress(value));
@@ -50,6 +56,14 @@ export function scriptIn(args: string[]): string | undefined {
   return options.some(([name]) => /^(?:-p?e|-p|--eval|--print)$/.test(name)) ? undefined : rest[0];
 }
 
+/** What Node takes from such a file is not in /proc. */
+function readEnv(pid: number, file: string): [name: string, value: string][] {
+  const path = `/proc/${pid}/root${resolve(linkOf(pid, 'cwd') ?? '/', file)}`;
+  const text = (files.info(path) && orNothing(() => files.read(path).toString())) ?? '';
+  const entries = text.matchAll(/^\s*(?:export +)?(\w+) *= *(?:(["'`])(.*?)\2|([^#\n]*))/gms);
+  return [...entries].map(([, name = '', , quoted, bare = '']) => [name, quoted ?? bare.trim()]);
+}
+
 /** Node's own options end at the script, whose arguments may look the same. */
 function parse(args: string[]): { options: [name: string, value: string | undefined][]; rest: string[] } {
   const options: [string, string | undefined][] = [];
@@ -64,7 +78,7 @@ function parse(args: string[]): { options: [name: string, value: string | undefi
 }
 
 /** `port`, `host` or `host:port`. */
-function parseAddress(text: string): Partial<Endpoint> {
+export function parseAddress(text: string): Partial<Endpoint> {
   if (/^\d+$/.test(text)) return { port: Number(text) };
   const [, host = '', port] = /^(\[.*\]|[^:]*)(?::(\d+))?/.exec(text) ?? [];
   return { ...(host && { address: host.replace(/^\[|\]$/g, '') }), ...(port && { port: Number(port) }) };

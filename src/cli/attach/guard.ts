@@ -1,38 +1,36 @@
-// A process of its own, which closes the inspector that the command has asked for if the command cannot: because it was
-// killed, or because the process is blocked and will open its inspector only later. Otherwise the command ends it.
-import { finished } from 'node:stream/promises';
+// The guard's program. It acts when its standard input ends: because the command was killed, or because a process is
+// blocked and will open its inspector only later. Otherwise the command ends it.
+import { json } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { InspectorPorts } from './inspector-ports';
-import { signalThreadWakeUps, statusOf } from './process';
-import { isRunning, type Target } from './target';
-
-export interface Duty extends Pick<Target, 'pid' | 'startTime'> {
-  port: number;
-  /** What listened before the signal, and the signal thread's count then. */
-  before: string[];
-  wakeUps: number | null;
-}
+import { Devtools } from './devtools';
+import type { Duty } from './guarding';
+import { InspectorPorts, wasAsked, type Mark } from './inspector-ports';
+import { Link } from './link';
+import { hasEnded } from './target';
 
 const POLL_MS = 50;
 const SIGNAL_TAKEN_MS = 5000;
 const LONGEST_WAIT_MS = 3_600_000;
 
 async function guard(duty: Duty): Promise<void> {
-  await finished(process.stdin.resume()).catch(() => {});
-  const { Devtools } = require('./devtools') as typeof import('./devtools');
-  const { pid, port, before, wakeUps } = duty;
-  const ports = new InspectorPorts(pid, port);
+  if ('close' in duty) return void (await Promise.all(duty.close.map(closeOnceOpen)));
+  const link = new Link(duty.from, duty.dismiss);
+  await link.call('leave').finally(() => link.endVisit());
+}
+
+async function closeOnceOpen(mark: Mark): Promise<void> {
+  const ports = new InspectorPorts(mark.pid, mark.port);
   const tried = new Set<number>();
-  for (let waited = 0; waited < LONGEST_WAIT_MS && isRunning(duty); waited += POLL_MS) {
-    for (const endpoint of ports.candidates(before).filter((candidate) => !tried.has(candidate.port))) {
+  for (let waited = 0; waited < LONGEST_WAIT_MS && !hasEnded(mark); waited += POLL_MS) {
+    const candidates = wasAsked(mark) ? ports.candidates(mark.before) : [];
+    for (const endpoint of candidates.filter(({ port }) => !tried.has(port))) {
       tried.add(endpoint.port);
       const devtools = await Devtools.connect(endpoint);
       if (devtools) return devtools.closeInspector();
     }
-    const neverAsked = (): boolean => signalThreadWakeUps(pid) === wakeUps && !statusOf(pid)?.hasSigusr1Pending;
-    if (waited === SIGNAL_TAKEN_MS && wakeUps !== null && neverAsked()) return;
+    if (waited === SIGNAL_TAKEN_MS && !wasAsked(mark)) return;
     await sleep(POLL_MS);
   }
 }
 
-void guard(JSON.parse(process.argv[2] ?? '') as Duty);
+void json(process.stdin).then((duty) => guard(duty as Duty));

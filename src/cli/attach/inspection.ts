@@ -1,118 +1,112 @@
-// One inspection: the agent is sent in, and reports back over a connection of its own once the inspector is closed.
-import { randomUUID } from 'node:crypto';
-import { once } from 'node:events';
-import { createServer, type AddressInfo, type Socket } from 'node:net';
+// One inspection: a visit for the snapshot and, for a watch, a few more. The inspector is closed in between.
 import type { Finding } from '../../contract/finding';
-import type { AgentMessage, Finish, Request, Watch } from '../../contract/inspection';
+import type { News, Request } from '../../contract/inspection';
 import type { Snapshot, SocketSnapshot } from '../../contract/snapshot';
-import { onJsonLines } from '../../support/json-lines';
+import { BYTES_PER_SOCKET, MB, spareBytes } from '../../snapshot/heap';
+import type { Question } from '../../snapshot/questions';
 import { CommandError } from '../errors';
 import { tell } from '../terminal';
-import { endpointOf, type Connection } from './connections';
-import { within } from './inspector';
-import { sendAgent } from './send-agent';
-import { isRunning, Unreachable, type Target } from './target';
+import { answererFor } from './answers';
+import type { Vitals } from './expressions';
+import { startGuard, type Guard } from './guarding';
+import { Link } from './link';
+import { checkVersion, nameOfTarget, Unreachable, type Target } from './target';
 
-const ANSWER_MS = 20_000;
-const FINISH_MS = 10_000;
-const MAX_GREETING_LENGTH = 200;
+/** The agent's code takes a third of this. With less left, V8 would do little but collect garbage. */
+const LEAST_SPARE_BYTES = 12 * MB;
 
 export class Inspection {
-  /** One, or for a watch that came to its end, two. */
-  readonly snapshots: Snapshot[] = [];
-  findings: Finding[] = [];
+  pid = 0;
   /** The process has a tracer of its own. */
   traced = false;
-  /** Resolves when the agent has gone, for whatever reason. */
-  readonly ended: Promise<void>;
-  private markEnded!: () => void;
-  private markAnswered!: () => void;
-  private readonly answered = new Promise<void>((resolve) => (this.markAnswered = resolve));
-  private readonly callers = new Set<Socket>();
-  private channel: Socket | undefined;
-  private sockets: SocketSnapshot[] = [];
-  private failure: string | undefined;
-  private done = false;
+  findings: Finding[] = [];
+  private readonly link: Link;
+  private answer: ((question: Question) => Promise<unknown>) | undefined;
+  private guard: Guard | undefined;
 
   constructor(private readonly target: Target) {
-    this.ended = new Promise((resolve) => (this.markEnded = resolve));
+    this.link = new Link(target);
   }
 
-  /** Resolves with the first snapshot. */
-  async begin(watch: Watch | null, connections: readonly Connection[]): Promise<Snapshot> {
-    const { pid } = this.target;
-    const [agentSecret, commandSecret] = [randomUUID(), randomUUID()];
-    const connecting = connections.filter(({ state }) => state === 'SYN_SENT');
-    const dialled = Object.fromEntries(connecting.map(({ fd, remote }) => [fd, endpointOf(remote)]));
-    let markGreeted!: () => void;
-    const greeted = new Promise<void>((resolve) => (markGreeted = resolve));
-    const server = createServer((caller) => this.admit(caller, agentSecret, markGreeted));
-    try {
-      await once(server.listen(0, '127.0.0.1'), 'listening');
-      await sendAgent(this.target, { port: (server.address() as AddressInfo).port, agentSecret, commandSecret });
-      // Only now, so that the snapshot's work does not keep the inspector open.
-      void greeted.then(() => this.send({ secret: commandSecret, watch, dialled }));
-      await within(ANSWER_MS, Promise.race([this.answered, this.ended]));
-    } finally {
-      server.close();
-      for (const caller of this.callers) if (caller !== this.channel) caller.destroy();
-    }
-    const [first] = this.snapshots;
-    if (first) return first;
-    if (!isRunning(this.target)) throw new CommandError(`process ${pid} has ended.`);
-    throw new Unreachable(
-      this.failure
-        ? `the snapshot of process ${pid} failed: ${this.failure}`
-        : `process ${pid} gave no snapshot within ${ANSWER_MS / 1000} s. Its event loop may be blocked.`,
-    );
+  /** Gives the first snapshot. For a watch, the agent stays and expects the next visit within `awayMs`. */
+  begin(request: Request, awayMs: number): Promise<Snapshot> {
+    return this.visit(async (vitals) => {
+      // It has passed no signal on, and may look like a wrapper later, when its sockets have closed.
+      if ('pid' in this.target) this.target.force = true;
+      checkVersion(this.target, vitals.node);
+      this.checkRoom(vitals);
+      if (request.watch) this.guard = await startGuard({ dismiss: this.link.caller, from: this.target });
+      const { traced, project } = await this.link.call('begin', request);
+      this.pid = 'pid' in this.target ? this.target.pid : vitals.pid;
+      this.traced = traced;
+      this.answer = answererFor(project, vitals.startedAt);
+      const snapshot = await this.snapshot();
+      if (request.watch) this.hear(await this.link.call('collect', awayMs));
+      else await this.stop();
+      return snapshot;
+    });
   }
 
-  /** Null if all went well, else what is missing and why. */
-  async finish(isWatch: boolean): Promise<string | null> {
-    if (isWatch) this.send({ finish: true });
-    await within(FINISH_MS, this.ended);
-    if (this.done) return null;
-    const { pid } = this.target;
-    const cause =
-      this.failure ??
-      (this.channel?.destroyed ? `process ${pid} has ended` : `the event loop of process ${pid} is blocked`);
-    return `${cause}, so this is the snapshot from the start, and the latest findings may be missing.`;
+  /** The process may end before the watch does. */
+  collect(awayMs: number): Promise<void> {
+    return this.visit(async () => this.hear(await this.link.call('collect', awayMs)));
   }
 
-  /** The agent takes its hooks out when its connection closes. */
+  /** Ends a watch, and gives its last snapshot. */
+  finish(): Promise<Snapshot> {
+    return this.visit(async (vitals) => {
+      try {
+        this.checkRoom(vitals);
+        return await this.snapshot();
+      } finally {
+        await this.stop();
+      }
+    });
+  }
+
+  /** If the agent is still there, the guard takes it out. */
   close(): void {
-    for (const caller of this.callers) caller.destroy();
+    this.guard?.release(true);
   }
 
-  private admit(caller: Socket, secret: string, onGreeting: () => void): void {
-    this.callers.add(caller.on('error', () => {}));
-    onJsonLines<AgentMessage>(
-      caller,
-      () => (caller === this.channel ? Infinity : MAX_GREETING_LENGTH),
-      (message) => {
-        if (caller === this.channel) return this.receive(message);
-        if (this.channel || !('secret' in message) || message.secret !== secret) return void caller.destroy();
-        this.channel = caller.on('close', this.markEnded);
-        onGreeting();
-      },
-    );
-  }
-
-  private receive(message: AgentMessage): void {
-    if ('sockets' in message) this.sockets.push(...message.sockets);
-    else if ('findings' in message) this.findings = message.findings;
-    else if ('warning' in message) tell(message.warning);
-    else if ('error' in message) this.failure = message.error;
-    else if ('done' in message) this.done = true;
-    else if ('snapshot' in message) {
-      this.snapshots.push({ ...message.snapshot, sockets: this.sockets });
-      this.sockets = [];
-      this.traced = message.traced;
-      this.markAnswered();
+  private async visit<Result>(work: (vitals: Vitals) => Promise<Result>): Promise<Result> {
+    try {
+      return await work(await this.link.vitals());
+    } finally {
+      await this.link.endVisit();
     }
   }
 
-  private send(message: Request | Finish): void {
-    if (this.channel?.writable) this.channel.write(`${JSON.stringify(message)}\n`);
+  private checkRoom(vitals: Vitals): void {
+    const [spare, needed] = [spareBytes(vitals), LEAST_SPARE_BYTES + vitals.handles * BYTES_PER_SOCKET];
+    if (spare >= needed) return;
+    throw new Unreachable(
+      `the heap of ${nameOfTarget(this.target)} is nearly full: ${Math.round(vitals.used_heap_size / MB)} MB are used and about ` +
+        `${Math.max(0, Math.round(spare / MB))} MB are left. A snapshot needs ${Math.ceil(needed / MB)} MB, so none was taken.`,
+    );
+  }
+
+  private async snapshot(): Promise<Snapshot> {
+    const sockets: SocketSnapshot[] = [];
+    for (let answer: unknown; ;) {
+      const step = await this.link.call('step', answer);
+      if ('snapshot' in step) return { ...step.snapshot, sockets };
+      if ('sockets' in step) sockets.push(...step.sockets);
+      answer = 'question' in step ? await this.answer?.(step.question as Question) : undefined;
+    }
+  }
+
+  private async stop(): Promise<void> {
+    this.hear(await this.link.call('stop'));
+    // All is in, and the agent would also leave by itself.
+    await this.link.call('leave').catch((error: unknown) => {
+      if (!(error instanceof CommandError)) throw error;
+    });
+    this.guard?.release(false);
+  }
+
+  private hear({ findings, warnings }: News): void {
+    this.findings = findings;
+    warnings.forEach(tell);
   }
 }

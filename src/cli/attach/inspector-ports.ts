@@ -7,6 +7,28 @@ import {
   type Descriptors,
   type Endpoint,
 } from './connections';
+import { signalThreadWakeUps, startTimeOf, statusOf } from './process';
+
+/** How a process was before the signal. */
+export interface Mark {
+  pid: number;
+  startTime: string | undefined;
+  /** Where its flags have the inspector listen, or 0. */
+  port: number;
+  /** What listened, and its signal thread's count. */
+  before: string[];
+  wakeUps: number | null;
+}
+
+export function markOf(pid: number, port: number): Mark {
+  const before = InspectorPorts.listening(pid);
+  return { pid, startTime: startTimeOf(pid), port, before, wakeUps: signalThreadWakeUps(pid) };
+}
+
+/** False only if it is sure that no SIGUSR1 has gone to the inspector since. */
+export function wasAsked({ pid, wakeUps }: Mark): boolean {
+  return wakeUps === null || signalThreadWakeUps(pid) !== wakeUps || statusOf(pid)?.hasSigusr1Pending === true;
+}
 
 export class InspectorPorts {
   private descriptors: Descriptors = { sockets: new Map(), loops: [] };

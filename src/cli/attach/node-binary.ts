@@ -9,6 +9,8 @@ const OVERLAP_BYTES = 64;
 const EXPORT = { text: 'node_module_register', withinBytes: 8 * 2 ** 20 };
 /** The name that the inspector gives itself. */
 const PRODUCT = 'node.js/v';
+const LIBRARY = /^.* (\/.*\/libnode\.so\.?(\d+)?[\d.]*)( \(deleted\))?$/m;
+const ABI_OF_NODE_20 = 115;
 
 /** By device and inode. */
 const versions = new Map<string, string | null>();
@@ -16,7 +18,9 @@ const versions = new Map<string, string | null>();
 /** Such as `22.20.0`. Null for a program that is not Node, or that has no inspector. */
 export function nodeVersionOf(pid: number): string | null {
   // Some systems keep Node in a library behind a small program.
-  const library = /^.* (\/.*\/libnode\.so[\d.]*)$/m.exec(readProc(pid, 'maps'))?.[1];
+  const [, library, abi, isReplaced] = LIBRARY.exec(readProc(pid, 'maps')) ?? [];
+  // After an upgrade, only root could read the library that runs. The process tells its version once it is attached to.
+  if (isReplaced) return Number(abi) < ABI_OF_NODE_20 ? '19 or older' : 'unknown';
   const file = library ? `/proc/${pid}/root${library}` : `/proc/${pid}/exe`;
   try {
     const { dev, ino } = statSync(file);

@@ -1,5 +1,6 @@
 // This user's Node processes, from /proc alone.
-import { basename } from 'node:path';
+import { existsSync } from 'node:fs';
+import { basename, resolve } from 'node:path';
 import { figure } from '../../outputs/snapshot-rows';
 import { upsert } from '../../support/collections';
 import { clip } from '../../support/text';
@@ -55,5 +56,9 @@ function commandOf(pid: number): string {
   const [program = '', ...args] = argumentsOf(pid);
   // A process that has set its title has all of it here.
   const [title = ''] = program.split(' ');
-  return clip([basename(title), scriptIn(args)].filter(Boolean).join(' '), 100);
+  // What follows a packaged application, or an option that we do not know, is no script. So it must name a file.
+  const script = scriptIn(args);
+  const path = script && resolve(linkOf(pid, 'cwd') ?? '/', script);
+  const isFile = path && ['', '.js'].some((ending) => existsSync(`/proc/${pid}/root${path}${ending}`));
+  return clip([basename(title), isFile && script].filter(Boolean).join(' '), 100);
 }

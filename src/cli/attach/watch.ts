@@ -1,11 +1,12 @@
 // `--for`: the settings of a watch, and the wait for its end.
-import type { Watch } from '../../contract/inspection';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { clip, plural } from '../../support/text';
 import { CommandError } from '../errors';
 import { watchLauncher } from '../running/launcher';
-import { tell } from '../terminal';
+import { showStatus, tell } from '../terminal';
 import type { Inspection } from './inspection';
 import { environmentOf } from './process';
+import { hasEnded, nameOfTarget, type Target } from './target';
 
 const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 const LONGEST_MS = 24 * 3_600_000;
@@ -13,8 +14,15 @@ const PATIENCE = 'SOCKET_TRACER_PATIENCE_MS';
 /** Those that bear on a verdict. The others would send findings elsewhere, or change how the process ends. */
 const VARIABLES = [PATIENCE, 'SOCKET_TRACER_IGNORE', 'SOCKET_TRACER_ENABLE', 'SOCKET_TRACER_STACKS'];
 const PATIENCE_MS = { least: 10_000, most: 30_000 };
-const TICK_MS = 250;
+const TICK_MS = 100;
 const PLAIN_PROGRESS_MS = 10_000;
+/** Each visit opens the inspector for a moment, so they become rarer. */
+const LEAST_AWAY_MS = 10_000;
+
+export interface Watch {
+  ms: number;
+  env: Record<string, string>;
+}
 
 /** Such as `30s`, `1.5m` or `1m30s`. A bare number is seconds. */
 export function parseDuration(typed: string): number {
@@ -29,14 +37,14 @@ export function parseDuration(typed: string): number {
 }
 
 /** The command's variables win over the process's. */
-export function watchOf(pid: number, ms: number): Watch {
-  const theirs = environmentOf(pid);
+export function watchOf(target: Target, ms: number): Watch {
+  const theirs = 'pid' in target ? environmentOf(target.pid) : undefined;
   // With the tracer's own default, no rule that waits could fire in a watch of 30 s.
   const env: Watch['env'] = {
     [PATIENCE]: String(Math.round(Math.min(Math.max(ms / 2, PATIENCE_MS.least), PATIENCE_MS.most))),
   };
   for (const name of VARIABLES) {
-    const value = process.env[name] || theirs.get(name);
+    const value = process.env[name] || theirs?.get(name);
     if (value) env[name] = value;
   }
   return { ms, env };
@@ -46,32 +54,36 @@ export function patienceOf({ env }: Watch): number {
   return Number(env[PATIENCE]?.replaceAll('_', ''));
 }
 
+/** The time until the next visit, which fetches the findings so far. */
+export function awayAfter(elapsedMs: number): number {
+  return Math.max(LEAST_AWAY_MS, elapsedMs / 4);
+}
+
 /** Gives the time that it took: all of `ms`, or less if the user or the process has ended it. */
-export async function waitOut(inspection: Inspection, pid: number, ms: number): Promise<number> {
+export async function waitOut(inspection: Inspection, target: Target, ms: number): Promise<number> {
   const startedAt = performance.now();
   const elapsed = (): number => Math.min(ms, performance.now() - startedAt);
-  const { isTTY } = process.stderr;
-  let toldAt = -Infinity;
-  const showProgress = (): void => {
+  let isCut = false;
+  const cut = (): void => void (isCut = true);
+  // The listeners stay: under npx one Ctrl-C arrives twice, and the second must not cost the report.
+  for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, cut);
+  const stopWatchingLauncher = watchLauncher(cut);
+  for (let toldAt = -Infinity, visitAt = awayAfter(0); !isCut && elapsed() < ms && !hasEnded(target);) {
+    if (elapsed() >= visitAt) {
+      const awayMs = awayAfter(elapsed());
+      // If the cause lasts, the last visit tells it.
+      const failure = await inspection.collect(awayMs).catch((error: unknown) => error);
+      visitAt = elapsed() + (failure ? LEAST_AWAY_MS : awayMs);
+    }
     const time = `${Math.floor(elapsed() / 1000)} of ${Math.ceil(ms / 1000)} s`;
-    const line = `watching process ${pid}: ${time}, ${plural(inspection.findings.length, 'finding')}. Ctrl-C ends it early.`;
-    if (isTTY) return void process.stderr.write(`\r\x1b[Ksocket-tracer: ${line}`);
-    if (elapsed() - toldAt < PLAIN_PROGRESS_MS) return;
-    toldAt = elapsed();
-    tell(line);
-  };
-  let timers: NodeJS.Timeout[] = [];
-  let stopWatchingLauncher = (): void => {};
-  await new Promise<void>((end) => {
-    // The listeners stay: under npx one Ctrl-C arrives twice, and the second must not cost the report.
-    for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => end());
-    void inspection.ended.then(end);
-    stopWatchingLauncher = watchLauncher(end);
-    timers = [setTimeout(end, ms), setInterval(showProgress, TICK_MS)];
-    showProgress();
-  });
-  timers.forEach(clearTimeout);
+    const line = `watching ${nameOfTarget(target)}: ${time}, ${plural(inspection.findings.length, 'finding')}. Ctrl-C ends it early.`;
+    if (!showStatus(line) && elapsed() - toldAt >= PLAIN_PROGRESS_MS) {
+      toldAt = elapsed();
+      tell(line);
+    }
+    await sleep(Math.min(TICK_MS, ms));
+  }
   stopWatchingLauncher();
-  if (isTTY) process.stderr.write('\r\x1b[K');
+  showStatus('');
   return elapsed();
 }

@@ -1,10 +1,19 @@
+import { formatFrame } from '../../outputs/pretty';
 import { figure } from '../../outputs/snapshot-rows';
 import { clip, printable, toJsonLine } from '../../support/text';
-import { connectionsOf, groupByPeer, summariseStates } from '../attach/connections';
+import {
+  connectionsOf,
+  endpointOf,
+  groupByPeer,
+  isLoopback,
+  summariseStates,
+  type Endpoint,
+} from '../attach/connections';
+import { parseAddress } from '../attach/flags';
 import { linkOf } from '../attach/process';
 import { formatProcesses, nodeProcesses } from '../attach/process-list';
-import { requireLinux, targetOf, Unreachable } from '../attach/target';
-import { parseDuration, patienceOf, waitOut, watchOf } from '../attach/watch';
+import { requireLinux, targetOf, Unreachable, type Target } from '../attach/target';
+import { awayAfter, parseDuration, patienceOf, waitOut, watchOf } from '../attach/watch';
 import { choice, type Command } from '../call';
 import { CommandError } from '../errors';
 import { inspectionAsHtml, inspectionAsJson, inspectionAsText, type Seen } from '../formats/inspection';
@@ -17,73 +26,87 @@ const PEERS_SHOWN = 10;
 
 export const inspect: Command = {
   summary: 'Explain the sockets of a running Node process, with no restart',
-  help: `Usage: socket-tracer inspect [PID] [--for DURATION] [--format text|json|html]
+  help: `Usage: socket-tracer inspect [PID | HOST:PORT] [--for DURATION] [--format text|json|html] [--force]
 
 Shows which sockets a running Node process has open, what they wait for, its pools, and what
 keeps it from ending. The process needs no tracer. With no PID, lists this user's Node processes.
 It gets in through Node's inspector, which is open on loopback for a moment. Linux only.
+HOST:PORT is an inspector that is open already on loopback, such as a forwarded port.
 
   --for DURATION   Also run the rules for this long, such as 30s or 5m, and tell which groups grew
   --format FORMAT  text (default), json, or html for one page that works offline
+  --force          Signal a process that looks like a wrapper: it has a child, and no socket
 
 Example: socket-tracer inspect 4242 --for 30s
 `,
   options: ['for', 'format'],
+  switches: ['force'],
 
   async execute(call) {
     const format = choice(call, 'format', ['text', 'json', 'html']) ?? 'text';
     const typedDuration = call.options.get('for');
     const ms = typedDuration === undefined ? null : parseDuration(typedDuration);
-    const [typedPid, ...others] = call.operands;
+    const [typed, ...others] = call.operands.map((operand) => operand.trim());
     if (others.length > 0) throw new CommandError(`inspect takes one PID, not ${call.operands.length}`);
-    if (typedPid !== undefined && !/^\s*[1-9]\d{0,9}\s*$/.test(typedPid)) {
-      throw new CommandError(`"${clip(typedPid)}" is not a PID. "socket-tracer inspect" lists the Node processes.`);
-    }
-    requireLinux();
-    if (typedPid === undefined) {
+    if (typed === undefined) {
+      requireLinux();
       if (ms !== null || format === 'html')
         throw new CommandError(`${ms === null ? '--format html' : '--for'} needs a PID`);
       await print([format === 'json' ? toJsonLine(nodeProcesses()) : formatProcesses(nodeProcesses())]);
       return 0;
     }
-    const pid = Number(typedPid);
+    const pid = /^[1-9]\d{0,9}$/.test(typed) ? Number(typed) : null;
+    if (pid) requireLinux();
     // Its files are shown as its own reports show them.
-    const cwd = linkOf(pid, 'cwd');
+    const cwd = pid && linkOf(pid, 'cwd');
+    const style = { ...styleOf(process.stdout), ...(cwd && cwd !== '/' && { cwd }) };
     try {
-      const seen = await look(pid, ms);
-      await print(FORMATS[format](seen, { ...styleOf(process.stdout), ...(cwd && cwd !== '/' && { cwd }) }));
+      const seen = await look(pid ? targetOf(pid, call.options.has('force')) : inspectorAt(typed), ms);
+      await print(FORMATS[format](seen, style));
       return 0;
     } catch (error) {
       if (!(error instanceof Unreachable)) throw error;
-      explainFromOutside(pid, error);
+      tell(error.message);
+      const lines = [...error.frames.map((frame) => `  at ${formatFrame(frame, style.cwd)}`), ...fromOutside(pid)];
+      process.stderr.write(lines.map((line) => `${printable(line)}\n`).join(''));
       return error.exitCode;
     }
   },
 };
 
-async function look(pid: number, ms: number | null): Promise<Seen> {
+function inspectorAt(typed: string): Endpoint {
+  const { address = '', port = 0 } = /^(?:\[[\da-f:.]+\]|[\w.-]+):\d{1,5}$/i.test(typed) ? parseAddress(typed) : {};
+  if (port < 1 || port > 65_535)
+    throw new CommandError(
+      `"${clip(typed)}" is not a PID or HOST:PORT. "socket-tracer inspect" lists the Node processes.`,
+    );
+  if (isLoopback(address)) return { address, port };
+  throw new CommandError(
+    `${clip(address)} is not loopback, and an inspector's connection is not encrypted. Forward its port, as with ssh -L or kubectl port-forward.`,
+  );
+}
+
+async function look(target: Target, ms: number | null): Promise<Seen> {
   // The other commands have no use for a WebSocket client.
   const { Inspection } = require('../attach/inspection') as typeof import('../attach/inspection');
-  const inspection = new Inspection(targetOf(pid));
-  const watch = ms === null ? null : watchOf(pid, ms);
-  const atStart = connectionsOf(pid);
+  const inspection = new Inspection(target);
+  const watch = ms === null ? null : watchOf(target, ms);
+  const atStart = 'pid' in target ? connectionsOf(target.pid) : null;
+  const connecting = atStart?.filter(({ state }) => state === 'SYN_SENT') ?? [];
+  const dialled = Object.fromEntries(connecting.map(({ fd, remote }) => [fd, endpointOf(remote)]));
   try {
-    const first = await inspection.begin(watch, atStart);
-    const watchedMs = watch ? await waitOut(inspection, pid, watch.ms) : 0;
-    const shortfall = await inspection.finish(watch !== null);
-    if (shortfall) tell(shortfall);
-    const {
-      traced,
-      snapshots: [, last],
-    } = inspection;
+    const first = await inspection.begin({ watch, dialled }, awayAfter(0));
+    const watchedMs = watch ? await waitOut(inspection, target, watch.ms) : 0;
+    const last = watch && (await inspection.finish().catch(tellShortfall));
+    const { pid, traced, findings } = inspection;
     const merger = new Merger();
-    for (const finding of inspection.findings) merger.add(finding);
+    for (const finding of findings) merger.add(finding);
     return {
       pid,
       snapshot: last ?? first,
       findings: merger.findings(),
       traced,
-      kernel: summariseStates(last ? connectionsOf(pid) : atStart),
+      kernel: atStart && summariseStates(last ? connectionsOf(pid) : atStart),
       watch: watch && {
         ms: watchedMs,
         patienceMs: traced ? null : patienceOf(watch),
@@ -95,15 +118,21 @@ async function look(pid: number, ms: number | null): Promise<Seen> {
   }
 }
 
-function explainFromOutside(pid: number, { message, details }: Unreachable): void {
-  tell(message);
-  const connections = connectionsOf(pid);
+function tellShortfall(error: unknown): null {
+  if (!(error instanceof CommandError)) throw error;
+  tell(
+    `${error.message.replace(/\.?( It is running:)?$/, '')}, so this is the snapshot from the start, and the latest findings may be missing.`,
+  );
+  return null;
+}
+
+/** What the kernel knows. */
+function fromOutside(pid: number | null): string[] {
+  const connections = pid ? connectionsOf(pid) : [];
   const peers = groupByPeer(connections).slice(0, PEERS_SHOWN);
   const width = figure(peers[0]?.[1] ?? 0).length;
-  const lines = [
-    ...details.map((line) => `  ${line}`),
+  return [
     ...(peers.length > 0 ? [`The kernel counts ${summariseStates(connections)}.`] : []),
     ...peers.map(([peer, count]) => `  ${figure(count).padStart(width)}  ${peer}`),
   ];
-  process.stderr.write(lines.map((line) => `${printable(line)}\n`).join(''));
 }

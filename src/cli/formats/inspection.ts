@@ -17,8 +17,8 @@ export interface Seen {
   findings: MergedFinding[];
   /** The process has a tracer of its own, whose findings go back to its start. */
   traced: boolean;
-  /** The kernel's count of the process's connections. */
-  kernel: string;
+  /** The kernel's count of the process's connections. Null behind a port. */
+  kernel: string | null;
   /** `patienceMs` is null where the process's own tracer has set it, and `growth` where the last snapshot is missing. */
   watch: { ms: number; patienceMs: number | null; growth: Growth[] | null } | null;
 }
@@ -47,7 +47,7 @@ export function* inspectionAsJson({ pid, snapshot, findings, watch }: Seen): Gen
 
 export function inspectionAsHtml(seen: Seen, style: Style): Generator<string> {
   const card = toSnapshotCard(seen.pid, seen.snapshot, style.cwd, growthSection(seen, style.cwd));
-  const totals = seen.traced || seen.watch ? undefined : 'no rule has run';
+  const totals = seen.traced || seen.watch ? totalsOfWatch(seen.findings, seen.watch) : 'no rule has run';
   return htmlReport(seen.findings, style, [{ ...card, remarks: remarksOn(seen) }], totals);
 }
 
@@ -66,8 +66,14 @@ function growthSection({ watch }: Seen, cwd: string): Section {
   return { title: `Grew in ${duration(watch?.ms ?? 0)}`, rows };
 }
 
+/** "No findings" is said only if none can have been lost. */
+function totalsOfWatch(findings: MergedFinding[], watch: Seen['watch']): string {
+  if (watch?.growth !== null) return totalsOf(findings);
+  return `${findings.length > 0 ? totalsOf(findings) : 'nothing reported'}, but the end was not seen`;
+}
+
 function remarksOn({ kernel, traced, watch, findings }: Seen): string[] {
-  const totals = totalsOf(findings);
+  const totals = totalsOfWatch(findings, watch);
   const calm = watch?.growth?.length === 0 ? ' No group grew.' : '';
   const patience = watch?.patienceMs ? `, with a patience of ${duration(watch.patienceMs)}` : '';
   const rules = traced
@@ -79,5 +85,5 @@ function remarksOn({ kernel, traced, watch, findings }: Seen): string[] {
     watch?.patienceMs && watch.ms <= watch.patienceMs
       ? ['That was too short for the rules that wait out the patience.']
       : [];
-  return [`The kernel counts ${kernel}.`, rules, ...tooShort].map(printable);
+  return [...(kernel ? [`The kernel counts ${kernel}.`] : []), rules, ...tooShort].map(printable);
 }

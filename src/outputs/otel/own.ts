@@ -67,6 +67,7 @@ class OwnExporter implements Exporter {
     const { port1, port2 } = new MessageChannel();
     const setup: Setup = { ...start, port: port2, shared: this.shared, threadId, maxSpans, maxLogs, metricsPort };
     new Worker(WORKER_FILE, {
+      name: 'socket-tracer',
       workerData: setup,
       transferList: [port2],
       // Either setting would run the program's preloads, ours among them, in the worker.

@@ -26,6 +26,7 @@ export interface Listener {
 interface Occurrence {
   rule: Rule;
   culprit: Culprit;
+  formerCulprit: Culprit | undefined;
   onServer: boolean;
   place: Place;
   draft(): Draft;
@@ -58,6 +59,7 @@ export class Reporter {
     const occurrence: Occurrence = {
       rule,
       culprit,
+      formerCulprit: violation.formerCulprit,
       onServer: socket?.side === 'server',
       place: this.places.of(rule, violation),
       draft: () => draft(rule, violation, violation.describe()),
@@ -83,6 +85,7 @@ export class Reporter {
 
   private judge(occurrence: Occurrence, count: number): void {
     const { rule, place } = occurrence;
+    if (this.wasIgnored(occurrence)) return;
     const { culprit, through, followed } = blameOf(occurrence.culprit, occurrence.onServer);
     if (through) {
       // An entry that ignores a package covers what is sent through it.
@@ -96,6 +99,12 @@ export class Reporter {
     if (culprit === null) return;
     place.blame(culprit, followed);
     this.resolve(rule, place);
+  }
+
+  private wasIgnored({ rule, formerCulprit, onServer, place }: Occurrence): boolean {
+    if (formerCulprit === undefined) return false;
+    const { culprit, through } = blameOf(formerCulprit, onServer);
+    return !this.identityOf(rule, through ?? (typeof culprit === 'string' ? place : culprit));
   }
 
   private awaitCulprit({ rule, place, draft }: Occurrence, count: number): void {

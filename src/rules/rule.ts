@@ -42,6 +42,8 @@ export interface Violation {
   /** For a pool that has no socket. */
   peer?: Peer | null;
   culprit: Culprit;
+  /** What an earlier release has blamed, if that differs. An ignore entry that names it still matches. */
+  formerCulprit?: Culprit;
   /** It is no fault if this frame proves to be a package's. */
   onlyIfOwn?: CodeFrame;
   /**

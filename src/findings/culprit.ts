@@ -1,5 +1,5 @@
 // Checks a rule's choice of the program's nearest frame against the source maps, and looks behind an async gap.
-import type { Choice, Culprit } from '../rules/rule';
+import type { Choice, Culprit } from '../rules/violation';
 import { callersBeforeGap } from '../stacks/async-window';
 import { framesOf, isOutsideNode, type CodeFrame, type Stack } from '../stacks/frame';
 import { ownAfterMapping } from '../stacks/mapping';

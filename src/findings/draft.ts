@@ -1,7 +1,8 @@
 // Builds a finding from a violation, at the moment when it happens.
 import type { Finding } from '../contract/finding';
 import type { Server, TraceRefs } from '../contract/telemetry';
-import type { Description, LabelledStack, Rule, Violation } from '../rules/rule';
+import type { Rule } from '../rules/rule';
+import type { Description, LabelledStack, Violation } from '../rules/violation';
 import type { CodeFrame } from '../stacks/frame';
 import { activeSpan, plainSpan } from '../support/active-span';
 import { now, RealDate } from '../support/clock';

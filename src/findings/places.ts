@@ -1,7 +1,8 @@
 // Occurrences that are alike but for their stack: one rule, one peer, one route. Those whose caller was not seen are
 // taken to share the others' culprit, and if there is none they make a finding of their own.
 import { patience } from '../model/patience';
-import type { Rule, Violation } from '../rules/rule';
+import type { Rule } from '../rules/rule';
+import type { Violation } from '../rules/violation';
 import { openWindow } from '../stacks/async-window';
 import type { CodeFrame } from '../stacks/frame';
 import { now } from '../support/clock';

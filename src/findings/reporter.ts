@@ -1,14 +1,16 @@
 // Takes the rules' violations, and decides which of them become findings and when.
 import type { Finding } from '../contract/finding';
 import type { Suppression } from '../contract/settings';
-import { defer } from '../model/patience';
-import type { Culprit, Rule, Violation } from '../rules/rule';
+import { clock } from '../model/clock';
+import type { Rule } from '../rules/rule';
+import type { Culprit, Violation } from '../rules/violation';
 import type { CodeFrame } from '../stacks/frame';
 import { ownAfterMapping } from '../stacks/mapping';
 import { drop, health } from '../support/health';
 import { blameOf } from './culprit';
 import { complete, draft, type Draft, type Reported } from './draft';
 import { resolveFrame } from './frames';
+import { Hiding } from './hiding';
 import { identify, isIgnored, type Identity } from './identity';
 import { Place, Places } from './places';
 import { Repeats } from './repeats';
@@ -36,6 +38,7 @@ interface Occurrence {
 type Blamed = CodeFrame | Place | null;
 
 export class Reporter {
+  readonly hiding = new Hiding();
   private ignore: readonly Suppression[] = [];
   private readonly byFingerprint = new Map<string, Repeats>();
   /** A storm should cost no more than this look-up. Null stands for an ignored culprit. */
@@ -50,22 +53,15 @@ export class Reporter {
   }
 
   report(rule: Rule, violation: Violation): void {
-    const { socket, culprit, onlyIfOwn } = violation;
-    if (onlyIfOwn && !ownAfterMapping([onlyIfOwn])) return;
-    if (socket) {
-      if (socket.isStdio || socket.reported?.some((id) => rule.hiddenBy?.includes(id))) return;
-      if (!socket.reported?.includes(rule.id)) (socket.reported ??= []).push(rule.id);
-    }
-    const occurrence: Occurrence = {
-      rule,
-      culprit,
-      formerCulprit: violation.formerCulprit,
-      onServer: socket?.side === 'server',
-      place: this.places.of(rule, violation),
-      draft: () => draft(rule, violation, violation.describe()),
-    };
+    const occurrence = this.occurrenceOf(rule, violation);
+    if (!occurrence) return;
     if (violation.withhold) violation.withhold(this.later(occurrence));
     else this.judge(occurrence, 1);
+  }
+
+  draft(rule: Rule, violation: Violation): (count: number) => void {
+    const occurrence = this.occurrenceOf(rule, violation);
+    return occurrence ? this.later(occurrence) : () => undefined;
   }
 
   flush(force: boolean): void {
@@ -76,7 +72,21 @@ export class Reporter {
     return [...this.byFingerprint.values()].flatMap((repeats) => repeats.summary() ?? []);
   }
 
-  /** Not inline in `report`, where the closure would keep the violation and its socket. */
+  private occurrenceOf(rule: Rule, violation: Violation): Occurrence | null {
+    const { socket, culprit, onlyIfOwn } = violation;
+    if (onlyIfOwn && !ownAfterMapping([onlyIfOwn])) return null;
+    if (!this.hiding.admit(rule, violation)) return null;
+    return {
+      rule,
+      culprit,
+      formerCulprit: violation.formerCulprit,
+      onServer: socket?.side === 'server',
+      place: this.places.of(rule, violation),
+      draft: () => draft(rule, violation, violation.describe()),
+    };
+  }
+
+  /** Not inline in `draft`, where the closure would keep the violation and its socket. */
   private later(occurrence: Occurrence): (count: number) => void {
     const drafted = occurrence.draft();
     const kept = { ...occurrence, draft: () => drafted };
@@ -111,7 +121,7 @@ export class Reporter {
     if (place.culprit) return this.count(rule, place.culprit, count, draft, BORROWED);
     if (place.waiting) return void (place.waiting.count += count);
     place.waiting = { first: draft(), count };
-    if (!defer(place.waitMs, () => this.resolve(rule, place))) this.resolve(rule, place);
+    if (!clock.after(place.waitMs, () => this.resolve(rule, place))) this.resolve(rule, place);
   }
 
   private resolve(rule: Rule, place: Place): void {

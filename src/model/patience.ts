@@ -1,19 +1,18 @@
 // Time without progress, for the rules that wait.
 import { duration } from '../support/text';
+import { clock } from './clock';
 
 export const patience = {
-  /** The limit for the sweep under way. It is cut short when a script or a test ends. */
-  ms: 30_000,
-  /** The limit where the program may well be at work: it has a reader attached, or a question to answer. */
-  longMs: 120_000,
-  /** A clock that only the sweep moves, and that leaves out the time during which the event loop was blocked. */
-  awakeMs: 0,
-  /** The latest sweep has met something that may yet turn out to be stuck. */
-  inDoubt: false,
+  get ms(): number {
+    return clock.patienceMs;
+  },
+  get longMs(): number {
+    return clock.longPatienceMs;
+  },
+  get awakeMs(): number {
+    return clock.awakeMs;
+  },
 };
-
-/** The long patience, in patiences. */
-export const LONG_PATIENCE = 4;
 
 /** The last sweep cuts both patiences to one length. It tells nothing of what only time can show. */
 export function isLastSweep(): boolean {
@@ -47,7 +46,7 @@ export class Stalls {
     if (stall.reported) return false;
     const stalledMs = patience.awakeMs - stall.since;
     if (stalledMs < limitMs) {
-      patience.inDoubt ||= this.suspect;
+      clock.inDoubt ||= this.suspect;
       return true;
     }
     stall.reported = true;
@@ -64,22 +63,7 @@ export class Stalls {
   }
 }
 
-const MAX_DEFERRED = 1000;
-type Check = (isLastSweep: boolean) => void;
-let deferred: { due: number; check: Check }[] = [];
-
 /** Runs `check` from a later sweep, or from the last one. Returns false if too many wait already. */
-export function defer(delayMs: number, check: Check): boolean {
-  return deferred.length < MAX_DEFERRED && deferred.push({ due: patience.awakeMs + delayMs, check }) > 0;
-}
-
-export function hasDeferred(): boolean {
-  return deferred.length > 0;
-}
-
-export function takeDeferred(all: boolean): Check[] {
-  const due = deferred.filter((item) => all || item.due <= patience.awakeMs);
-  deferred = deferred.filter((item) => !all && item.due > patience.awakeMs);
-  patience.inDoubt ||= deferred.length > 0;
-  return due.map((item) => item.check);
+export function defer(delayMs: number, check: (isLastSweep: boolean) => void): boolean {
+  return clock.after(delayMs, () => check(clock.isLastSweep));
 }

@@ -93,8 +93,6 @@ export abstract class Connection implements Timeline {
   emitting: EventName | null = null;
   /** Where code outside Node removed the last `'error'` handler. */
   handlerRemoval: Stack | null = null;
-  /** The rules that have reported it. */
-  reported: string[] | null = null;
 
   steps = newSteps();
   nextStep = 0;

@@ -2,7 +2,7 @@
 import { refillBudget } from '../stacks/budget';
 import { clearInterval, now, setInterval } from '../support/clock';
 import { Part } from '../support/health';
-import { hasDeferred, LONG_PATIENCE, patience, takeDeferred } from './patience';
+import { clock } from './clock';
 import { openSockets, watchedPools } from './registry';
 import { atOnce, inSlices, type Work } from './slices';
 import type { Visits } from './visits';
@@ -19,12 +19,11 @@ export class Sweep {
 
   /** Until there is something to visit, the code for it is not loaded. */
   get isNeeded(): boolean {
-    return this.visits !== undefined || openSockets.size > 0 || watchedPools.size > 0 || hasDeferred();
+    return this.visits !== undefined || openSockets.size > 0 || watchedPools.size > 0 || clock.hasTimers;
   }
 
   setPatience(ms: number): void {
-    patience.ms = ms;
-    patience.longMs = LONG_PATIENCE * ms;
+    clock.setPatience(ms);
     this.intervalMs = Math.max(1, Math.min(1000, Math.floor(ms / 8)));
     clearInterval(this.timer);
     this.timer = setInterval(() => this.part.attempt(() => this.tick()), this.intervalMs).unref();
@@ -32,18 +31,16 @@ export class Sweep {
 
   /** A whole sweep right now. With `patienceMs` it is a last one, which waits no longer than that for anything. */
   runNow(patienceMs?: number): void {
-    const { ms, longMs } = patience;
-    if (patienceMs !== undefined) patience.ms = patience.longMs = patienceMs;
-    this.part.attempt(() => {
+    const sweep = (): void => {
       this.advanceClock();
-      atOnce(this.visit(null, patienceMs !== undefined));
-    });
-    Object.assign(patience, { ms, longMs });
+      atOnce(this.visit(null));
+    };
+    this.part.attempt(patienceMs === undefined ? sweep : () => clock.cutShort(patienceMs, true, sweep));
   }
 
   stop(): void {
     clearInterval(this.timer);
-    takeDeferred(true);
+    clock.takeTimers('all');
   }
 
   private tick(): void {
@@ -51,7 +48,7 @@ export class Sweep {
     if (!this.running) {
       this.running = true;
       const done = (): void => void (this.running = false);
-      inSlices(this.visit(this.intervalMs, false), done, (error) => {
+      inSlices(this.visit(this.intervalMs), done, (error) => {
         done();
         this.part.fail(error);
       });
@@ -63,12 +60,12 @@ export class Sweep {
     const elapsed = now() - this.lastAt;
     this.lastAt += elapsed;
     // A tick that comes very late means that the loop was blocked, and then nothing could make progress.
-    patience.awakeMs += Math.min(elapsed, 2 * this.intervalMs);
+    clock.awakeMs += Math.min(elapsed, 2 * this.intervalMs);
     refillBudget(elapsed);
   }
 
-  private *visit(intervalMs: number | null, last: boolean): Work {
-    if (this.isNeeded) yield* (this.visits ??= new (loadVisits().Visits)()).run(intervalMs, last);
+  private *visit(intervalMs: number | null): Work {
+    if (this.isNeeded) yield* (this.visits ??= new (loadVisits().Visits)()).run(intervalMs);
   }
 }
 

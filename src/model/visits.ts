@@ -2,7 +2,7 @@
 import { events } from './events';
 import { ClientExchange, ServerExchange } from './exchange';
 import { release } from './ownership';
-import { patience, takeDeferred } from './patience';
+import { clock } from './clock';
 import type { Connection } from './records';
 import { openSockets, unlist, unwatchPool, watchedPools } from './registry';
 import type { Work } from './slices';
@@ -17,8 +17,8 @@ export class Visits {
   private unvisited: Iterator<Connection, void> = openSockets[Symbol.iterator]();
 
   /** `intervalMs` is the time since the last sweep, and null for one that is to see every socket. */
-  *run(intervalMs: number | null, last: boolean): Work {
-    patience.inDoubt = false;
+  *run(intervalMs: number | null): Work {
+    clock.inDoubt = false;
     yield* this.visitSockets(intervalMs);
     for (const pool of watchedPools) {
       let hasQueue = false;
@@ -30,8 +30,8 @@ export class Visits {
       if (!events.poolSwept(pool, hasQueue) && !hasQueue) unwatchPool(pool);
       yield;
     }
-    for (const check of takeDeferred(last)) {
-      check(last);
+    for (const run of clock.takeTimers(clock.isLastSweep ? 'all' : 'due')) {
+      run();
       yield;
     }
   }
@@ -41,7 +41,7 @@ export class Visits {
     const whole = intervalMs === null;
     if (whole) this.unvisited = openSockets[Symbol.iterator]();
     const sockets = this.unvisited;
-    const share = Math.ceil((VISITS_PER_PATIENCE * (intervalMs ?? 0) * openSockets.size) / patience.ms);
+    const share = Math.ceil((VISITS_PER_PATIENCE * (intervalMs ?? 0) * openSockets.size) / clock.patienceMs);
     for (let left = whole ? Infinity : Math.max(FEWEST_VISITED, share); left > 0; left--) {
       const { done, value: socket } = sockets.next();
       // A whole sweep has been made during a break in this one.
@@ -73,15 +73,11 @@ function visit(socket: Connection): void {
 
 /** Asks the enabled rules about what has stood still for `limitMs`. Unlike a last sweep, it closes no open verdict. */
 export function judgeAtOnce(limitMs: number): void {
-  const { ms, longMs } = patience;
-  patience.ms = patience.longMs = limitMs;
-  try {
+  clock.cutShort(limitMs, false, () => {
     for (const socket of openSockets) if (!hasSlowReader(socket)) events.connectionSwept(socket);
-    for (const check of takeDeferred(false)) check(false);
+    for (const run of clock.takeTimers('due')) run();
     events.sweepEnded(true);
-  } finally {
-    Object.assign(patience, { ms, longMs });
-  }
+  });
 }
 
 function hasSlowReader({ owner }: Connection): boolean {

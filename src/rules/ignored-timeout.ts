@@ -6,8 +6,9 @@ import type { FiredTimeout, StalledWork, TimeoutHolder } from '../model/timeout'
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { duration } from '../support/text';
-import type { Culprit, Rule } from './rule';
+import type { Rule } from './rule';
 import { blameOpening, blameRequest, openedAt, sentAt, suspect } from './shared/blame';
+import type { Culprit } from './violation';
 
 const NAMES: Record<TimeoutHolder, string> = {
   socket: "The socket's timeout",

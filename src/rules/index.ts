@@ -32,7 +32,9 @@ import { writeAfterClose } from './write-after-close';
 import { writeBeforeConnect } from './write-before-connect';
 import { writeWhileConnecting } from './write-while-connecting';
 
-/** Handlers run in this order, so of two rules that hide each other the first one speaks. */
+export { Engine } from './engine';
+
+/** Handlers run in this order, so of two rules that hide each other the first one reports. */
 export const rules: readonly Rule[] = [
   listenerLeak,
   doubleRelease,

@@ -34,7 +34,7 @@ export const listenerLeak: Rule = {
   summary: 'Listeners for one event pile up on a socket.',
   hint: 'Remove the listener when its request or operation is over, or add it only once for each socket.',
 
-  create(report) {
+  create(report, engine) {
     const suspicions = new WeakMap<Connection, Suspicion>();
     const [stalls, settling] = [new Stalls(false), new Stalls(false)];
 
@@ -112,7 +112,7 @@ export const listenerLeak: Rule = {
         // Node has added the caller's callback, which any wrapper of connect() has only passed on.
         if (socket.adderOf(entry.stack) === 'node') entry.stack = socket.stackOf('connect');
         // A wrapper of connect() cannot help a redial that comes too early, which has a finding of its own.
-        else if (socket.reported?.some((id) => EARLY_REDIALS.includes(id))) return;
+        else if (engine.reportsOn(socket).some((id) => EARLY_REDIALS.includes(id))) return;
       }
       const why = 'one that an earlier connection left behind is still there, and the next connection adds its own';
       leak(

@@ -11,7 +11,7 @@ export const overlappingConnect: Rule = {
   hint: "Use a new socket for each attempt, and retry from 'close' alone: a failed connection emits both 'error' and 'close'.",
   hiddenBy: ['reconnect-before-close'],
 
-  create: (report) => ({
+  create: (report, engine) => ({
     dialled(socket, { again }) {
       if (!again) return;
       const { stage } = socket;
@@ -37,7 +37,7 @@ export const overlappingConnect: Rule = {
     // A lookup survives destroy() and 'close'. Nothing shows whether it is still pending, until it collides.
     closed(socket, { code }) {
       const collided = code === 'EALREADY' || code === 'EISCONN';
-      if (!collided || socket.dials < 2 || socket.reported?.includes('overlapping-connect')) return;
+      if (!collided || socket.dials < 2 || engine.reportsOn(socket).includes('overlapping-connect')) return;
       report({
         socket,
         culprit: blameSampled(socket.origin, budget.socket),

@@ -4,7 +4,7 @@ import { defer, howLong, patience, Stalls } from '../model/patience';
 import type { Owner, Pool, Queue } from '../model/records';
 import type { Stack } from '../stacks/frame';
 import { plural } from '../support/text';
-import { OWNERSHIP_FAULTS, type Description, type Rule } from './rule';
+import { OWNERSHIP_FAULTS, type Rule } from './rule';
 import {
   blameGroup,
   describeHold,
@@ -15,6 +15,7 @@ import {
   suspectHolder,
   type HolderGroup,
 } from './shared/holders';
+import type { Description } from './violation';
 
 const SHOWN = 5;
 const NO_LARGER_POOL = 'A larger pool only puts the hang off.';

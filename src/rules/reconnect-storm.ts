@@ -8,8 +8,9 @@ import { firstOutsideNode, isOutsideNode, isOwn, nearestOwn, placeOf, type Stack
 import { now } from '../support/clock';
 import { currentDescent, followLineage, markLineage, stopLineage } from '../support/lineage';
 import { duration } from '../support/text';
-import type { Description, Rule } from './rule';
+import type { Rule } from './rule';
 import { blameSampled, suspectOpening } from './shared/blame';
+import type { Description } from './violation';
 
 /** A loop is looked into after this many redials without a pause, and reported after this many. */
 const LOOP_SUSPECTED = 20;
@@ -89,7 +90,7 @@ export const reconnectStorm: Rule = {
     'and not at all if the client reconnects by itself.',
   hiddenBy: ['overlapping-connect', 'reconnect-before-close', 'listener-leak'],
 
-  create(report) {
+  create(report, engine) {
     const suspects = new Map<string, Suspect>();
     const attempts = new WeakMap<Connection, Attempt>();
     const look = new Look();
@@ -98,7 +99,8 @@ export const reconnectStorm: Rule = {
     function speak(socket: Connection, suspect: Suspect, description: Omit<Description, 'stacks'>): void {
       suspect.reported = true;
       look.succeed();
-      const { peer, origin, reported } = socket;
+      const { peer, origin } = socket;
+      const reported = engine.reportsOn(socket).length > 0;
       const send = (subject: Connection | null): void => {
         const named = suspect.named ?? (isSameDialler(suspect.first, origin) ? suspect.first : null);
         const stack = named ?? origin;

@@ -1,61 +1,9 @@
-import type { Finding, Severity } from '../contract/finding';
+import type { Severity } from '../contract/finding';
 import type { Events } from '../model/events';
-import type { Peer } from '../model/peer';
-import type { Connection, Exchange } from '../model/records';
-import type { CodeFrame, Stack } from '../stacks/frame';
+import type { Engine } from './engine';
+import type { Report } from './violation';
 
-/**
- * Null if only Node's own code is on the stack. If the stack was not sampled, an `unsampled` finding waits for a later
- * occurrence to supply the culprit, and an `unknown` one does not.
- */
-export type Culprit = CodeFrame | Choice | null | 'unsampled' | 'unknown';
-
-/** In a bundle only the source map tells the program's frames from a package's, so findings/ makes this choice. */
-export interface Choice {
-  /** The first of these that is the program's own is the culprit. */
-  own: readonly (CodeFrame | undefined)[] | null | undefined;
-  /** The culprit in its place, if there is such a frame. */
-  instead?: Culprit;
-  otherwise: Culprit;
-}
-
-export type LabelledStack = [label: string, stack: Stack | null | undefined];
-
-export interface Description {
-  message: string;
-  /** The last line of the timeline. */
-  event: string;
-  /** The request whose code caused it, if that no longer owns the socket. */
-  by?: Exchange;
-  /** In place of the rule's own, when the figures allow a better one. */
-  hint?: string;
-  /** The report moves the one with the culprit to the front. */
-  stacks: LabelledStack[];
-  details?: Record<string, unknown>;
-  nodeBug?: Finding['nodeBug'];
-}
-
-export interface Violation {
-  socket: Connection | null;
-  /** The request that it is about, if that is not the socket's owner. */
-  exchange?: Exchange;
-  /** For a pool that has no socket. */
-  peer?: Peer | null;
-  culprit: Culprit;
-  /** What an earlier release has blamed, if that differs. An ignore entry that names it still matches. */
-  formerCulprit?: Culprit;
-  /** It is no fault if this frame proves to be a package's. */
-  onlyIfOwn?: CodeFrame;
-  /**
-   * For a verdict that is still open. The finding is drafted now, so that the rule need not keep the socket, and it is
-   * made only if the rule comes to call `confirm`.
-   */
-  withhold?(confirm: (count: number) => void): void;
-  /** Called at once or never: most repeats are only counted. */
-  describe(): Description;
-}
-
-export type Report = (violation: Violation) => void;
+export type * from './violation';
 
 export interface Rule {
   id: string;
@@ -63,9 +11,9 @@ export interface Rule {
   summary: string;
   hint: string;
   offByDefault?: boolean;
-  /** One fault should give one finding: the rule is quiet on a socket that one of these has reported. */
+  /** One fault should give one finding: the rule is quiet on a lease or a socket that one of these has reported. */
   hiddenBy?: readonly string[];
-  create(report: Report): Partial<Events>;
+  create(report: Report, engine: Engine): Partial<Events>;
 }
 
 /** After one of these, whatever else goes wrong with HTTP on the socket is a consequence. */

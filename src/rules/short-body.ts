@@ -6,8 +6,9 @@ import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { drop } from '../support/health';
 import { redactMethod, redactPath } from '../support/redact';
 import { plural } from '../support/text';
-import { OWNERSHIP_FAULTS, type Culprit, type LabelledStack, type Rule } from './rule';
+import { OWNERSHIP_FAULTS, type Rule } from './rule';
 import { blameOpening, blameSampled } from './shared/blame';
+import type { Culprit, LabelledStack } from './violation';
 
 /** To close the connection right after is a way to abort a message. */
 const ABORT_MS = 100;

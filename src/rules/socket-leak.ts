@@ -9,6 +9,7 @@ import { nearestOwn, placeOf, type Stack } from '../stacks/frame';
 import { upsert } from '../support/collections';
 import { drop } from '../support/health';
 import { duration } from '../support/text';
+import type { Engine } from './engine';
 import type { Rule } from './rule';
 import { blameOpening, blameSampled, openedAt, suspectOpening } from './shared/blame';
 
@@ -35,7 +36,7 @@ export const socketLeak: Rule = {
   summary: 'Sockets from one line, or of one server, keep growing in number and carry nothing.',
   hint: 'Open the connection once and share it, or close it on every path: in a finally block, or when what it serves closes.',
 
-  create(report) {
+  create(report, engine) {
     const silences = new WeakMap<Connection, Silence>();
     const populations = new Map<string | Stack | null, Population>();
     /** By peer, the drivers' pools that this survey has met. Each may keep a socket of its own beside it. */
@@ -137,7 +138,8 @@ export const socketLeak: Rule = {
         const silence = silences.get(socket);
         if (!silence || patience.awakeMs - silence.since < patience.longMs) continue;
         const awaitsAnswer = socket.owner !== null || (socket.bytesWritten > 0 && socket.bytesRead === 0);
-        const population = awaitsAnswer || socket.pool || !isNeglected(socket) ? null : populationOf(socket, silence);
+        const population =
+          awaitsAnswer || socket.pool || !isNeglected(socket, engine) ? null : populationOf(socket, silence);
         if (population) upsert(silent, population, () => []).push(socket);
       }
       for (const [population, { 0: socket, length: sockets }] of silent) {
@@ -173,7 +175,7 @@ export const socketLeak: Rule = {
         const stale = at - silence.since >= patience.longMs;
         if (stale && !socket.origin) budget.socket.focus();
         const population = populationOf(socket, silence);
-        population?.meet(socket, silence, stale && isNeglected(socket));
+        population?.meet(socket, silence, stale && isNeglected(socket, engine));
         if (isDialledGrowing && population?.side === 'server') population.round.streams += socket.safeguards().streams;
         if (population?.looks && socket.origin && callersBeforeGap(socket.origin)?.length)
           population.followed = socket.origin;
@@ -208,8 +210,9 @@ function serverPortOf(socket: Connection): string {
 }
 
 /** Nothing is under way on it, nothing would close it, and no other rule has said why. */
-function isNeglected(socket: Connection): boolean {
-  if (socket.peerEnded || socket.unsentBytes > 0 || socket.reported?.some((id) => id !== 'socket-leak')) return false;
+function isNeglected(socket: Connection, engine: Engine): boolean {
+  if (engine.reportsOn(socket).some((id) => id !== 'socket-leak')) return false;
+  if (socket.peerEnded || socket.unsentBytes > 0) return false;
   if (socket.pipes?.some((link) => link.state() === 'gone')) return false;
   const { reader, timeout, keepAlive, neverAnswered, http } = socket.safeguards();
   if (timeout) return false;

@@ -2,11 +2,12 @@ import type { Close } from '../model/close';
 import type { ClientExchange } from '../model/exchange';
 import type { Connection } from '../model/records';
 import { duration } from '../support/text';
-import { OWNERSHIP_FAULTS, type Rule, type Violation } from './rule';
+import { OWNERSHIP_FAULTS, type Rule } from './rule';
 import { blameRequest, sentAt } from './shared/blame';
 import { conflicts, headerLines, howItClosed, idleLimitsMs, metStaleSocket } from './shared/evidence';
 import { FailedRequests } from './shared/failed-requests';
 import { isUnframed, unframedBody } from './shared/unframed-body';
+import type { Violation } from './violation';
 
 /** No idle timeout is shorter. */
 const SHORTEST_LIMIT_MS = 50;

@@ -1,5 +1,6 @@
 import { Outcomes, type Outcome } from '../model/outcome';
-import { howLong, LONG_PATIENCE, patience } from '../model/patience';
+import { LONG_PATIENCE } from '../model/clock';
+import { howLong, patience } from '../model/patience';
 import type { Connection } from '../model/records';
 import type { Occupation, ServerClose } from '../model/server-close';
 import { nearestOwn } from '../stacks/frame';
@@ -73,7 +74,7 @@ export const stalledServerClose: Rule = {
   hint: 'close() stops accepting, and waits for the open connections. Close the idle ones yourself, and set a deadline for the rest.',
   hiddenBy: ['ignored-timeout', 'orphaned-pipe', 'socket-leak', 'double-upgrade', 'short-body'],
 
-  create(report) {
+  create(report, { clock }) {
     const closing = new Map<ServerClose, Round>();
     const sightings = new WeakMap<Connection, Sighting>();
     const outcomes = new Outcomes();
@@ -96,7 +97,7 @@ export const stalledServerClose: Rule = {
         round.holder = { socket, holding: 'reused', ms: at - seen.firstAt };
       } else {
         round.working = true;
-        patience.inDoubt ||= occupation !== 'busy';
+        clock.inDoubt ||= occupation !== 'busy';
       }
     }
 

@@ -6,11 +6,12 @@ import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { now } from '../support/clock';
 import { duration } from '../support/text';
-import { OWNERSHIP_FAULTS, type Rule, type Violation } from './rule';
+import { OWNERSHIP_FAULTS, type Rule } from './rule';
 import { blameRequest, blameSampled, sentAt, suspect } from './shared/blame';
 import { isHeldUpByPeer } from './shared/blocked-writers';
 import { OpenVerdicts, type OpenVerdict } from './shared/open-verdicts';
 import { WaitingResponses } from './shared/waiting-responses';
+import type { Violation } from './violation';
 
 /** A response whose connection closes sooner has held nothing up. */
 const BRIEF_MS = 1000;

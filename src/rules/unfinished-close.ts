@@ -4,8 +4,9 @@ import type { Ending } from '../model/writes';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode } from '../stacks/frame';
 import { plural } from '../support/text';
-import type { Culprit, Rule } from './rule';
+import type { Rule } from './rule';
 import { blameOpening, blamePipe, blameSampled, openedAt } from './shared/blame';
+import type { Culprit } from './violation';
 
 /** How far a peer has got with what the kernel holds for it cannot be seen, so it gets this many long patiences. */
 const FOR_BULK = 4;

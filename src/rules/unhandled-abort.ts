@@ -6,7 +6,8 @@ import { nearestOwn } from '../stacks/frame';
 import { now } from '../support/clock';
 import { drop } from '../support/health';
 import { redactMethod, redactPath } from '../support/redact';
-import { OWNERSHIP_FAULTS, type Culprit, type Rule } from './rule';
+import { OWNERSHIP_FAULTS, type Rule } from './rule';
+import type { Culprit } from './violation';
 
 /** The time that the program gets to clean up by some way that we do not see. */
 const GRACE_MS = 1000;

@@ -1,8 +1,9 @@
 import type { Crash } from '../model/events';
 import type { Connection } from '../model/records';
 import { firstOutsideNode, isOwn, nearestOwn, type Stack } from '../stacks/frame';
-import type { Culprit, LabelledStack, Rule } from './rule';
+import type { Rule } from './rule';
 import { blameOpening, openedAt } from './shared/blame';
+import type { Culprit, LabelledStack } from './violation';
 
 export const unhandledSocketError: Rule = {
   id: 'unhandled-socket-error',
@@ -10,7 +11,7 @@ export const unhandledSocketError: Rule = {
   summary: "A socket fails, and nothing handles the 'error' that it or its owner emits.",
   hint: "Add an 'error' listener as soon as you get the socket. Neither try/catch nor pipe() handles this event.",
 
-  create(report) {
+  create(report, engine) {
     function onSocket(socket: Connection, code: string): void {
       const { handlerRemoval: removal, wrappedAt } = socket;
       const wrapper = wrappedAt && firstOutsideNode(wrappedAt);
@@ -35,7 +36,7 @@ export const unhandledSocketError: Rule = {
     }
 
     function onOwner(socket: Connection, code: string, { emitter, origin }: NonNullable<Crash['owner']>): void {
-      if (socket.reported?.includes('unhandled-socket-error')) return;
+      if (engine.reportsOn(socket).includes('unhandled-socket-error')) return;
       const stack = origin && nearestOwn(origin) ? origin : socket.origin;
       const owner = emitter ?? 'client';
       const named = code === 'Error' ? 'an error' : `the error ${code}`;

@@ -1,10 +1,11 @@
 import type { Close } from '../model/close';
 import type { ClientExchange, Upload } from '../model/exchange';
 import type { Connection } from '../model/records';
-import { OWNERSHIP_FAULTS, type Rule, type Violation } from './rule';
+import { OWNERSHIP_FAULTS, type Rule } from './rule';
 import { blameRequest, sentAt } from './shared/blame';
 import { conflicts, howItClosed, LARGE_BODY_BYTES, metStaleSocket } from './shared/evidence';
 import { FailedRequests } from './shared/failed-requests';
+import type { Violation } from './violation';
 
 const REFUSALS = 3;
 /** Without a status it may be a restart or a weak link, which resumable uploads are made for. */

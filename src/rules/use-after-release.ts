@@ -15,7 +15,7 @@ export const useAfterRelease: Rule = {
   hint: 'Drop references to req.socket when the request closes: clear its timers and remove its listeners there.',
   hiddenBy: ['double-release'],
 
-  create: (report) => ({
+  create: (report, engine) => ({
     wrote(socket, write) {
       if ('of' in write) return;
       const { method, bytes, byPool, caller } = write;
@@ -40,7 +40,7 @@ export const useAfterRelease: Rule = {
       if (reused.of !== 'socket') return;
       const { socket, method } = reused;
       // destroySoon() calls end(), and the one fault is to count once.
-      if (method !== 'write' && socket.reported?.includes('use-after-release')) return;
+      if (method !== 'write' && engine.reportsOn(socket).includes('use-after-release')) return;
       const former = formerOwnerOf(socket, reused);
       if (!former) return;
       const { owner, through, listener, stack } = former;

@@ -2,8 +2,9 @@ import type { Connection } from '../model/records';
 import { stackFromReserve } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn, type Stack } from '../stacks/frame';
 import { plural } from '../support/text';
-import type { Culprit, Rule } from './rule';
+import type { Rule } from './rule';
 import { blameCall, blamePipe } from './shared/blame';
+import type { Culprit } from './violation';
 
 export const writeBeforeConnect: Rule = {
   id: 'write-before-connect',

@@ -1,9 +1,12 @@
 // Joins the enabled rules to the model's events. It is done once, so that an event costs only its handlers.
+import { clock } from '../model/clock';
 import { events, routeEvents, type Events } from '../model/events';
-import type { Report, Rule } from '../rules/rule';
+import type { Rule } from '../rules/rule';
+import type { Findings } from '../rules/violation';
+import { upsert } from '../support/collections';
 import { Part } from '../support/health';
 import { keepingLastMatch } from '../support/last-match';
-import { upsert } from '../support/collections';
+import { loadRules } from './load-rules';
 
 type Handler = (a: unknown, b: unknown, c: unknown) => unknown;
 
@@ -11,7 +14,7 @@ export class Dispatch {
   /** A rule keeps its state when the settings change. */
   private readonly created = new Map<Rule, { part: Part; handlers: Partial<Events> }>();
 
-  constructor(private readonly reportFor: (rule: Rule) => Report) {}
+  constructor(private readonly findingsFor: (rule: Rule) => Findings) {}
 
   /** The rules are asked for at the first event, which spares the start their compilation. */
   enable(rules: () => readonly Rule[]): void {
@@ -24,12 +27,17 @@ export class Dispatch {
     routeEvents(Object.fromEntries((Object.keys(events) as (keyof Events)[]).map((event) => [event, first(event)])));
   }
 
+  private create(rule: Rule): Partial<Events> {
+    const findings = this.findingsFor(rule);
+    return rule.create(findings.report, new (loadRules().Engine)(clock, findings));
+  }
+
   private route(rules: readonly Rule[]): void {
     const listening = new Map<string, { part: Part; handler: Handler }[]>();
     for (const rule of rules) {
       const { part, handlers } = upsert(this.created, rule, () => ({
         part: new Part(`the rule ${rule.id}`),
-        handlers: rule.create(this.reportFor(rule)),
+        handlers: this.create(rule),
       }));
       for (const [event, handler] of Object.entries(handlers)) {
         upsert(listening, event, () => []).push({ part, handler: handler as Handler });

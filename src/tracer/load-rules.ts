@@ -3,8 +3,12 @@ import type * as Rules from '../rules/index';
 import type { Rule } from '../rules/rule';
 
 /** They are loaded when first wanted, which a process without sockets never does. */
+export function loadRules(): typeof Rules {
+  return require('../rules/index') as typeof Rules;
+}
+
 export function allRules(): readonly Rule[] {
-  return (require('../rules/index') as typeof Rules).rules;
+  return loadRules().rules;
 }
 
 export function enabledRules({ enable }: Settings): Rule[] {

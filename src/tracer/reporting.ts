@@ -3,9 +3,11 @@ import type { Finding } from '../contract/finding';
 import type { Settings } from '../contract/settings';
 import { portablePath } from '../findings/frames';
 import { Reporter } from '../findings/reporter';
+import type { Connection, Lease } from '../model/records';
 import { consoleStyle } from '../outputs/console';
 import { formatFinding } from '../outputs/pretty';
-import type { Rule, Violation } from '../rules/rule';
+import type { Rule } from '../rules/rule';
+import type { Violation } from '../rules/violation';
 import { withDescriptor } from '../support/descriptors';
 import { copyOf, Publisher, type FindingListener } from './publisher';
 import type { TelemetryFeed } from './telemetry-feed';
@@ -52,6 +54,14 @@ export class Reporting {
 
   report(rule: Rule, violation: Violation): void {
     withDescriptor(() => this.reporter.report(rule, violation));
+  }
+
+  draft(rule: Rule, violation: Violation): (count: number) => void {
+    return withDescriptor(() => this.reporter.draft(rule, violation));
+  }
+
+  reportsOn(subject: Connection | Lease): readonly string[] {
+    return this.reporter.hiding.reportsOn(subject);
   }
 
   findings(): Finding[] {

@@ -1,6 +1,6 @@
 // Notices when the process has run out of file descriptors. That is the harm which the rules on leaks warn of, and the
 // process may not outlive it, so they stop waiting.
-import { patience } from '../model/patience';
+import { clock } from '../model/clock';
 import { openSockets } from '../model/registry';
 import { loadVisits, type Sweep } from '../model/sweep';
 import type { Rule } from '../rules/rule';
@@ -61,8 +61,8 @@ export class Shortage {
     this.hurriedAt = this.seenAt;
     // Two sweeps, a moment apart, tell what stands still from what is merely under way.
     this.sweepIn(0, () => {
-      const { awakeMs } = patience;
-      this.sweepIn(MOMENT_MS, () => this.reportLeaks((patience.awakeMs - awakeMs) / 2));
+      const { awakeMs } = clock;
+      this.sweepIn(MOMENT_MS, () => this.reportLeaks((clock.awakeMs - awakeMs) / 2));
     });
   }
 

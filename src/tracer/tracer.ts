@@ -2,7 +2,7 @@
 import type { Finding } from '../contract/finding';
 import type { Settings } from '../contract/settings';
 import { lives, type LifeObserver } from '../model/life-observer';
-import { patience } from '../model/patience';
+import { clock } from '../model/clock';
 import { Sweep } from '../model/sweep';
 import { keepLongTimelines } from '../model/timeline';
 import { flushStderr } from '../outputs/stderr';
@@ -42,7 +42,11 @@ export class ThreadTracer {
     TELEMETRY_DELAY_MS,
   ).unref();
   private reporting: Reporting | undefined;
-  private readonly dispatch = new Dispatch((rule) => (violation) => this.startReporting().report(rule, violation));
+  private readonly dispatch = new Dispatch((rule) => ({
+    report: (violation) => this.startReporting().report(rule, violation),
+    draft: (violation) => this.startReporting().draft(rule, violation),
+    reportsOn: (subject) => this.reporting?.reportsOn(subject) ?? [],
+  }));
   private readonly sweep = new Sweep(() => this.tick());
   private readonly shortage = new Shortage(this.sweep, (wanted, judge) => this.askOnly(wanted, judge));
   private readonly receipt: RunReceipt | null;
@@ -104,12 +108,12 @@ export class ThreadTracer {
     for (let turn = 0; turn < SETTLING_TURNS; turn++) await new Promise((resolve) => setImmediate(resolve));
     const startedAt = now();
     this.sweep.runNow();
-    const awakeAtStart = patience.awakeMs;
-    while (patience.inDoubt && now() - startedAt < MOMENT_MS) {
+    const awakeAtStart = clock.awakeMs;
+    while (clock.inDoubt && now() - startedAt < MOMENT_MS) {
       await new Promise((resolve) => setTimeout(resolve, MOMENT_STEP_MS));
       this.sweep.runNow();
     }
-    this.sweep.runNow(patience.inDoubt ? (patience.awakeMs - awakeAtStart) / 2 : 0);
+    this.sweep.runNow(clock.inDoubt ? (clock.awakeMs - awakeAtStart) / 2 : 0);
     this.flush();
   }
 
@@ -206,7 +210,7 @@ export class ThreadTracer {
     // With nothing left to run, whatever waits would wait for ever. After any other process.exit() that is not known.
     const isOver = reason === 'exit' && (this.loopRanEmpty || (this.sweep.isNeeded && runsTests()));
     if (reason === 'exit') this.shortage.atExit();
-    this.sweep.runNow(isOver ? 0 : patience.ms);
+    this.sweep.runNow(isOver ? 0 : clock.patienceMs);
     this.flush();
     // A warning may be waiting for standard error too.
     if (!flushStderr()) this.startReporting();

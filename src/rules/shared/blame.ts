@@ -5,7 +5,7 @@ import { openWindow } from '../../stacks/async-window';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { firstOutsideNode, isOutsideNode, isOwn, nearestOwn, type Stack } from '../../stacks/frame';
 import { whenMapped } from '../../stacks/mapping';
-import type { Culprit, LabelledStack } from '../rule';
+import type { Culprit, LabelledStack } from '../violation';
 
 const OPENING_WINDOW_MS = 3000;
 

@@ -8,7 +8,7 @@ import { upsert } from '../../support/collections';
 import { drop } from '../../support/health';
 import { redactMethod, redactPath } from '../../support/redact';
 import { duration } from '../../support/text';
-import type { Report } from '../rule';
+import type { Report } from '../violation';
 
 const RESPONSES = 3;
 const FEWEST_WRITES = 3;

@@ -6,7 +6,7 @@ import type { EventName, Listener } from '../../model/records';
 import { firstOutsideNode, placeOf, type Stack } from '../../stacks/frame';
 import { upsert } from '../../support/collections';
 import { clip, plural } from '../../support/text';
-import type { Report } from '../rule';
+import type { Report } from '../violation';
 
 /** A connection has one borrower at a time, so what several earlier ones have left is a leak. */
 const BORROWERS = 4;

@@ -1,7 +1,7 @@
 // What double-release and use-after-release say of a driver's connection.
 import type { PooledConnection } from '../../model/driver-pool';
 import type { Misuse } from '../../model/late-use';
-import type { Culprit, LabelledStack, Report } from '../rule';
+import type { Culprit, LabelledStack, Report } from '../violation';
 import { lineOf, sameFunction } from './holders';
 
 const OUTCOMES = {

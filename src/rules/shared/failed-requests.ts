@@ -5,7 +5,7 @@ import { awaitRetry, retryKeyOf } from '../../model/retries';
 import { shutdownUnder, type Shutdown } from '../../model/shutdowns';
 import { now } from '../../support/clock';
 import { duration } from '../../support/text';
-import type { Report, Violation } from '../rule';
+import type { Report, Violation } from '../violation';
 import { OpenVerdicts, type OpenVerdict } from './open-verdicts';
 
 /** Failures that lie further apart do not add up. */

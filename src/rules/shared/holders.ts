@@ -4,7 +4,7 @@ import { nearestOwn, placeOf, type CodeFrame, type Stack } from '../../stacks/fr
 import { mapSoon } from '../../stacks/mapping';
 import { upsert } from '../../support/collections';
 import { duration } from '../../support/text';
-import type { Culprit, LabelledStack } from '../rule';
+import type { Culprit, LabelledStack } from '../violation';
 
 /** A callback's `function` keyword or parameters come this soon after the name of the method that it is passed to. */
 const CALLBACK_COLUMNS = 60;

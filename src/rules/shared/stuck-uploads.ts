@@ -4,7 +4,7 @@ import { howLong, patience, Stalls } from '../../model/patience';
 import type { Connection } from '../../model/records';
 import { budget } from '../../stacks/budget';
 import { nearestOwn } from '../../stacks/frame';
-import type { Report } from '../rule';
+import type { Report } from '../violation';
 import { blameSampled } from './blame';
 import { isHeldUpByPeer } from './blocked-writers';
 

@@ -3,8 +3,8 @@ import type { WrongLength } from '../../model/misframing';
 import type { Connection } from '../../model/records';
 import { redactMethod, redactPath } from '../../support/redact';
 import { plural } from '../../support/text';
-import type { Violation } from '../rule';
 import { blameBody, bodyStacks } from '../short-body';
+import type { Violation } from '../violation';
 
 export function surplusBody(socket: Connection, body: WrongLength): Violation {
   const { declared, sent } = body;

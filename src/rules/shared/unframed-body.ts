@@ -2,7 +2,7 @@
 // request. Whatever the server then does to the connection, the fix belongs to the request that had the body.
 import { ClientExchange } from '../../model/exchange';
 import type { Connection, Exchange } from '../../model/records';
-import type { Violation } from '../rule';
+import type { Violation } from '../violation';
 import { blameRequest, sentAt } from './blame';
 
 export function isUnframed(exchange: Exchange | null): exchange is ClientExchange {

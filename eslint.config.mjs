@@ -78,6 +78,17 @@ export default defineConfig(
   },
   layering,
   {
+    files: ['src/cli/**/*.ts'],
+    ignores: ['src/cli/output.ts'],
+    rules: {
+      'no-console': 'error',
+      'no-restricted-properties': [
+        'error',
+        ...['stdout', 'stderr'].map((property) => ({ object: 'process', property, message: 'cli/output.ts redacts.' })),
+      ],
+    },
+  },
+  {
     // These are built into bundles of their own.
     files: ['src/outputs/otel/*.ts'],
     ignores: ['src/outputs/otel/index.ts'],

@@ -8,7 +8,7 @@ import { report } from './commands/report';
 import { listRules } from './commands/rules';
 import { run } from './commands/run';
 import { CommandError, EXIT_WRONG_CALL } from './errors';
-import { print, tell } from './terminal';
+import { asIs, print, printToStderr, tell } from './output';
 
 const COMMANDS = new Map<string, Command>([
   ['run', run],
@@ -44,13 +44,13 @@ function version(): string {
 }
 
 async function show(text: string): Promise<number> {
-  await print([text]);
+  await print(text, asIs);
   return 0;
 }
 
 async function main([name, ...args]: string[]): Promise<number> {
   if (name === undefined) {
-    process.stderr.write(OVERVIEW);
+    printToStderr(OVERVIEW, asIs);
     return EXIT_WRONG_CALL;
   }
   if (name === '--version' || name === '-v') return show(`${version()}\n`);
@@ -61,8 +61,11 @@ async function main([name, ...args]: string[]): Promise<number> {
   return call.wantsHelp ? show(command.help) : command.execute(call);
 }
 
-// With standard error closed there is nobody left to tell, and the exit code must still be right.
-process.stderr.on('error', () => {});
+// Node's own report of a crash would not be redacted.
+process.on('uncaughtException', (error) => {
+  printToStderr(`${error.stack ?? String(error)}\n`, asIs);
+  process.exit(1);
+});
 
 main(process.argv.slice(2)).then(
   (exitCode) => (process.exitCode = exitCode),

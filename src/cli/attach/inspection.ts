@@ -5,7 +5,7 @@ import type { Snapshot, SocketSnapshot } from '../../contract/snapshot';
 import { BYTES_PER_SOCKET, MB, spareBytes } from '../../snapshot/heap';
 import type { Question } from '../../snapshot/questions';
 import { CommandError } from '../errors';
-import { tell } from '../terminal';
+import { tell } from '../output';
 import { answererFor } from './answers';
 import type { Vitals } from './expressions';
 import { startGuard, type Guard } from './guarding';

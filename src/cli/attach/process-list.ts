@@ -4,6 +4,7 @@ import { basename, resolve } from 'node:path';
 import { figure } from '../../outputs/snapshot-rows';
 import { upsert } from '../../support/collections';
 import { clip } from '../../support/text';
+import { redacted } from '../credentials';
 import { connectionsOf, endpointOf, kernelSockets, type KernelSocket } from './connections';
 import { scriptIn } from './flags';
 import { nodeVersionOf } from './node-binary';
@@ -60,5 +61,5 @@ function commandOf(pid: number): string {
   const script = scriptIn(args);
   const path = script && resolve(linkOf(pid, 'cwd') ?? '/', script);
   const isFile = path && ['', '.js'].some((ending) => existsSync(`/proc/${pid}/root${path}${ending}`));
-  return clip([basename(title), isFile && script].filter(Boolean).join(' '), 100);
+  return clip([basename(redacted(title)), isFile && script].filter(Boolean).join(' '), 100);
 }

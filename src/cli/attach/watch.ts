@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { clip, plural } from '../../support/text';
 import { CommandError } from '../errors';
 import { watchLauncher } from '../running/launcher';
-import { showStatus, tell } from '../terminal';
+import { showStatus, tell } from '../output';
 import type { Inspection } from './inspection';
 import { environmentOf } from './process';
 import { hasEnded, nameOfTarget, type Target } from './target';

@@ -4,7 +4,7 @@ import { painter } from '../../outputs/colour';
 import { rules } from '../../rules';
 import { unknown, type Command } from '../call';
 import { CommandError } from '../errors';
-import { print, styleOf } from '../terminal';
+import { print, styleOf } from '../output';
 
 export const explain: Command = {
   summary: "Show a rule's page: what it finds and how to mend it",
@@ -27,8 +27,8 @@ Shows the rule's page, which comes with the package. "socket-tracer rules" lists
     const page = await readFile(join(__dirname, '../docs/rules', `${rule.id}.md`), 'utf8').catch(
       () => `# ${rule.id}\n\n${rule.summary}\n\n${rule.hint}\n\nThe full page is missing from this installation.\n`,
     );
-    const paint = painter(styleOf(process.stdout).colour);
-    await print([page.replace(/^#+ .*/gm, (heading) => paint('bold', heading))]);
+    const paint = painter(styleOf('stdout').colour);
+    await print(page, (text) => [text.replace(/^#+ .*/gm, (heading) => paint('bold', heading))]);
     return 0;
   },
 };

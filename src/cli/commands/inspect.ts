@@ -19,7 +19,7 @@ import { CommandError } from '../errors';
 import { inspectionAsHtml, inspectionAsJson, inspectionAsText, type Seen } from '../formats/inspection';
 import { growthBetween } from '../growth';
 import { Merger } from '../merge';
-import { print, styleOf, tell } from '../terminal';
+import { print, printToStderr, styleOf, tell } from '../output';
 
 const FORMATS = { text: inspectionAsText, json: inspectionAsJson, html: inspectionAsHtml };
 const PEERS_SHOWN = 10;
@@ -52,23 +52,23 @@ Example: socket-tracer inspect 4242 --for 30s
       requireLinux();
       if (ms !== null || format === 'html')
         throw new CommandError(`${ms === null ? '--format html' : '--for'} needs a PID`);
-      await print([format === 'json' ? toJsonLine(nodeProcesses()) : formatProcesses(nodeProcesses())]);
+      await print(nodeProcesses(), (all) => [format === 'json' ? toJsonLine(all) : formatProcesses(all)]);
       return 0;
     }
     const pid = /^[1-9]\d{0,9}$/.test(typed) ? Number(typed) : null;
     if (pid) requireLinux();
     // Its files are shown as its own reports show them.
     const cwd = pid && linkOf(pid, 'cwd');
-    const style = { ...styleOf(process.stdout), ...(cwd && cwd !== '/' && { cwd }) };
+    const style = { ...styleOf('stdout'), ...(cwd && cwd !== '/' && { cwd }) };
     try {
       const seen = await look(pid ? targetOf(pid, call.options.has('force')) : inspectorAt(typed), ms);
-      await print(FORMATS[format](seen, style));
+      await print(seen, (shown) => FORMATS[format](shown, style));
       return 0;
     } catch (error) {
       if (!(error instanceof Unreachable)) throw error;
       tell(error.message);
       const lines = [...error.frames.map((frame) => `  at ${formatFrame(frame, style.cwd)}`), ...fromOutside(pid)];
-      process.stderr.write(lines.map((line) => `${printable(line)}\n`).join(''));
+      printToStderr(lines, (all) => all.map((line) => `${printable(line)}\n`));
       return error.exitCode;
     }
   },

@@ -11,7 +11,7 @@ import { textReport } from '../formats/text';
 import { Merger, type MergedFinding } from '../merge';
 import { readFindings, type Repeats } from '../reading/findings';
 import { remarksOn } from '../reading/remarks';
-import { print, styleOf, tell } from '../terminal';
+import { print, styleOf, tell } from '../output';
 
 export const report: Command = {
   summary: 'Merge findings files into one report',
@@ -38,13 +38,13 @@ Example: socket-tracer report findings.jsonl --format html > report.html
     // "No findings" would be a false comfort if nothing could be read.
     const unreadable =
       findings.length + snapshots.length === 0 && byFingerprint.some(({ skipped }) => skipped.size > 0);
-    if (!unreadable) await print(write(format, findings, snapshots));
+    if (!unreadable) await print({ findings, snapshots }, (read) => write(format, read.findings, read.snapshots));
     return unreadable || byFingerprint.some(({ newestVersion }) => newestVersion > 1) ? EXIT_WRONG_CALL : 0;
   },
 };
 
 function* write(format: string, findings: MergedFinding[], snapshots: [pid: number, Snapshot][]): Generator<string> {
-  const style = styleOf(process.stdout);
+  const style = styleOf('stdout');
   // A snapshot alone does not show that any rule has run.
   const onlySnapshots = findings.length === 0 && snapshots.length > 0;
   if (format === 'json') {

@@ -2,7 +2,7 @@ import { painter } from '../../outputs/colour';
 import { rules } from '../../rules';
 import type { Command } from '../call';
 import { CommandError } from '../errors';
-import { print, styleOf } from '../terminal';
+import { print, styleOf } from '../output';
 
 export const listRules: Command = {
   summary: 'List the rules',
@@ -15,10 +15,10 @@ Lists each rule with its severity and what it finds.
   async execute({ operands }) {
     if (operands.length > 0)
       throw new CommandError('rules takes no argument. For one rule: socket-tracer explain RULE');
-    const paint = painter(styleOf(process.stdout).colour);
+    const paint = painter(styleOf('stdout').colour);
     const width = Math.max(...rules.map(({ id }) => id.length));
-    await print(
-      rules.map(({ id, severity, summary, offByDefault }) => {
+    await print(rules, (all) =>
+      all.map(({ id, severity, summary, offByDefault }) => {
         const note = offByDefault ? paint('dim', ' (off by default)') : '';
         return `${paint('bold', id.padEnd(width))}  ${severity.padEnd(7)}  ${summary}${note}\n`;
       }),

@@ -1,6 +1,5 @@
-import { appendFileSync, createWriteStream, mkdirSync, statSync } from 'node:fs';
+import { appendFileSync, mkdirSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { pipeline } from 'node:stream/promises';
 import type { Severity } from '../../contract/finding';
 import { namesStream, readSwitch } from '../../support/switches';
 import { choice, type Command } from '../call';
@@ -12,7 +11,7 @@ import type { MergedFinding } from '../merge';
 import { runTraced } from '../running/child';
 import { coverageOf, type Coverage } from '../running/coverage';
 import { openFindingsFile } from '../running/findings-file';
-import { styleOf, tell } from '../terminal';
+import { printToFile, printToStderr, styleOf, tell } from '../output';
 
 const FAILING: Record<'error' | 'warning' | 'never', Severity[]> = {
   error: ['error'],
@@ -73,10 +72,10 @@ Example: socket-tracer run --html report.html -- npm test
 
 /** "No findings" is said only if none can have been lost. */
 function summarise(findings: readonly MergedFinding[], { lines, isComplete }: Coverage): void {
-  const report = [...textReport(findings, styleOf(process.stderr))].join('');
-  if (findings.length > 0) process.stderr.write(report);
+  const report = (): void => printToStderr(findings, (all) => textReport(all, styleOf('stderr')));
+  if (findings.length > 0) report();
   for (const line of lines) tell(line);
-  if (findings.length === 0 && isComplete) process.stderr.write(report);
+  if (findings.length === 0 && isComplete) report();
 }
 
 function outputFromEnvironment(): string | undefined {
@@ -115,10 +114,6 @@ async function writePage(file: string, findings: readonly MergedFinding[], { isC
   ensureWritable(file);
   const found = findings.length > 0 ? totalsOf(findings) : 'nothing reported';
   const totals = isComplete ? totalsOf(findings) : `${found}, but not every process was traced and checked`;
-  await pipeline(htmlReport(findings, styleOf(process.stderr), undefined, totals), createWriteStream(file)).catch(
-    (error: unknown) => {
-      throw cannot(`write ${file}`, error);
-    },
-  );
+  await printToFile(file, findings, (all) => htmlReport(all, styleOf('stderr'), undefined, totals));
   tell(`the report is in ${file}`);
 }

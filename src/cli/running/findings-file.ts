@@ -6,7 +6,7 @@ import { cannot } from '../errors';
 import { Merger, type MergedFinding } from '../merge';
 import { readFindings } from '../reading/findings';
 import { remarksOn } from '../reading/remarks';
-import { tell } from '../terminal';
+import { tell } from '../output';
 
 const FINDINGS = 'findings.jsonl';
 const LOG = 'processes.jsonl';

@@ -6,6 +6,7 @@ const { parseArgs } = require('node:util');
 const { startServer, whySkipped } = require('../test/drivers/support/servers');
 const { compare } = require('./compare');
 const { TRACER, canPin, createSetups, launch, median, oneOff } = require('./launch');
+const { largeBundle } = require('./large-bundle');
 const { lists } = require('./programs/lists');
 const { pooled } = require('./programs/pooled');
 const { workloads } = require('./programs/workloads');
@@ -16,6 +17,7 @@ const { values } = parseArgs({
 const pairs = Number(values.pairs);
 const STARTS = 60;
 const LIST_SIZES = [2000, 20_000];
+const BUNDLES = { plain: {}, minified: { minify: true }, 'inline map': { sourcemap: 'inline' } };
 // fetch and Express run far more code: V8 needs longer to compile it, and does so differently in each process.
 const turnsFor = (workload) =>
   ['fetch', 'Express'].includes(workload) ? { pairs: 2 * pairs + 1, warmUpMs: 6000 } : { pairs, warmUpMs: 2500 };
@@ -125,6 +127,17 @@ async function main() {
         );
       }
       return rows.join('; ');
+    });
+  }
+  for (const [shape, options] of Object.entries(BUNDLES)) {
+    await figure(`finding in a large bundle, ${shape}`, async () => {
+      const { script, sizes, remove } = largeBundle(path.join(__dirname, 'programs/one-fault.js'), options);
+      const runs = [];
+      while (runs.length < pairs) runs.push(await oneOff(tracer, '', 0, 'ignore', script));
+      remove();
+      if (!runs.every(({ file }) => file.endsWith('one-fault.js'))) throw new Error('the finding was not mapped');
+      const [pauseMs, lateMs, kept] = ['pauseMs', 'lateMs', 'kept'].map((key) => median(runs.map((run) => run[key])));
+      return `pause ${pauseMs.toFixed(1)} ms, ${mebibytes(kept)} kept, out after ${lateMs.toFixed(0)} ms (${sizes.map(mebibytes).join(' + ')})`;
     });
   }
   await figure('storm of 200,000 findings', async () => {

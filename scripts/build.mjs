@@ -19,7 +19,6 @@ const entries = Object.fromEntries(
     cli: 'cli/main',
     otel: 'outputs/otel/exporting',
     'otel-worker': 'outputs/otel/worker',
-    'source-maps': 'stacks/maps/mapper',
     snapshot: 'snapshot/index',
     'inspect-agent': 'inspect/agent',
     'inspect-guard': 'cli/attach/guard',

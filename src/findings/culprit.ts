@@ -12,6 +12,18 @@ export interface Blame {
   followed?: boolean;
 }
 
+/** The frames that must be mapped before `blameOf` can choose without waiting. */
+export function framesToJudge(culprit: Culprit | undefined): Stack {
+  if (!culprit || typeof culprit === 'string') return [];
+  if (!('otherwise' in culprit)) return withCallers(framesOf(culprit));
+  return [...candidatesOf(culprit), ...framesToJudge(culprit.instead), ...framesToJudge(culprit.otherwise)];
+}
+
+export function withCallers(stack: Stack): Stack {
+  const callers = callersBeforeGap(stack);
+  return callers ? [...stack, ...callers] : stack;
+}
+
 export function blameOf(culprit: Culprit, onServer: boolean): Blame {
   if (culprit === null || typeof culprit === 'string') return { culprit };
   if ('otherwise' in culprit) {

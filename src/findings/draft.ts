@@ -3,11 +3,11 @@ import type { Finding } from '../contract/finding';
 import type { Server, TraceRefs } from '../contract/telemetry';
 import type { Rule } from '../rules/rule';
 import type { Description, LabelledStack, Violation } from '../rules/violation';
-import type { CodeFrame } from '../stacks/frame';
+import type { CodeFrame, Stack } from '../stacks/frame';
 import { activeSpan, plainSpan } from '../support/active-span';
 import { now, RealDate } from '../support/clock';
 import { threads } from '../support/threads';
-import { callerBehind } from './culprit';
+import { callerBehind, withCallers } from './culprit';
 import { socketInfo, timelineOf } from './describe-socket';
 import { resolveStack } from './frames';
 import { remarkOnMaps } from './map-remarks';
@@ -38,7 +38,7 @@ export function draft(rule: Rule, violation: Violation, description: Description
     version: 1,
     time: new RealDate().toISOString(),
     pid: process.pid,
-    threadId: threads().threadId,
+    threadId: 0,
     node: process.version,
     rule: rule.id,
     severity: rule.severity,
@@ -58,6 +58,10 @@ export function draft(rule: Rule, violation: Violation, description: Description
   return { finding, author: '', trace: { parent, previousOwner: plainSpan(previous?.trace) }, server, stacks };
 }
 
+export function framesToShow({ stacks }: Draft): Stack {
+  return stacks.flatMap(([, stack]) => withCallers(stack ?? []));
+}
+
 /** Maps the stacks. The fingerprint, the culprit, its author and the count are left for the caller to fill in. */
 export function complete(
   { stacks, ...reported }: Draft,
@@ -73,5 +77,5 @@ export function complete(
   const resolved = whole.map(({ label, stack }) => ({ label, frames: resolveStack(stack) }));
   const sourceMap = culprit && remarkOnMaps(culprit);
   const details = { ...reported.finding.details, ...added, ...(sourceMap && { sourceMap }) };
-  return { ...reported, finding: { ...reported.finding, stacks: resolved, details } };
+  return { ...reported, finding: { ...reported.finding, threadId: threads().threadId, stacks: resolved, details } };
 }

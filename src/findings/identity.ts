@@ -16,8 +16,12 @@ export function identify(rule: string, blamed: CodeFrame | null | 'unknown'): Id
   const culprit = blamed === null || typeof blamed === 'string' ? null : resolveFrame(blamed);
   const author = culprit ? (culprit.package?.name ?? '(app)') : blamed === null ? '(node)' : '(unknown)';
   const parts = culprit ? [rule, author, portablePath(culprit), culprit.line] : [rule, author];
+  return { fingerprint: fingerprintOf(parts.join('\n')), culprit, author };
+}
+
+export function fingerprintOf(text: string): string {
   const { createHash } = require('node:crypto') as typeof import('node:crypto');
-  return { fingerprint: createHash('sha256').update(parts.join('\n')).digest('hex').slice(0, 16), culprit, author };
+  return createHash('sha256').update(text).digest('hex').slice(0, 16);
 }
 
 export function isIgnored(ignore: readonly Suppression[], rule: string, { culprit, fingerprint }: Identity): boolean {

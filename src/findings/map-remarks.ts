@@ -1,13 +1,14 @@
 // What a report says when its culprit is a place in generated code.
 import type { CodeFrame } from '../stacks/frame';
 import { isInPackage } from '../stacks/file-names';
-import { mappingOf, type Trouble } from '../stacks/mapping';
+import { mappingOf } from '../stacks/mapping';
+import type { Trouble } from '../stacks/maps/find';
 
 const REMARKS: Record<Trouble, string> = {
   none: 'it has no source map. Build with one: tsc --sourceMap, esbuild or rollup --sourcemap, webpack --devtool source-map, or in Next.js experimental.serverSourceMaps.',
   missing: 'the source map that it names is missing or cannot be read. Deploy the .map file with it.',
   remote: 'its source map is on another host, and is never fetched. Deploy the .map file with it.',
-  huge: 'it or its source map is over 64 MB. Leave the sources out of the map: esbuild --sources-content=false, webpack --devtool nosources-source-map.',
+  huge: 'it or its source map is over 256 MB. Leave the sources out of the map: esbuild --sources-content=false, webpack --devtool nosources-source-map.',
   broken: 'its source map is malformed. Build it again.',
   stale: 'its source map is of another build than the code that runs. Build both together, and restart.',
   'in-memory':

@@ -22,11 +22,12 @@ export class Repeats {
     private readonly publish: (reported: Reported, isRepeat: boolean) => void,
   ) {}
 
-  add(count: number, describe: () => Reported, urgent: boolean): void {
+  /** Returns true if this occurrence is one to be described and sent. */
+  add(count: number, urgent: boolean): boolean {
     this.total += count;
-    if (this.total < this.nextTotal && !(urgent && this.urgentLeft-- > 0)) return;
+    if (this.total < this.nextTotal && !(urgent && this.urgentLeft-- > 0)) return false;
     while (this.nextTotal <= this.total) this.nextTotal *= 10;
-    this.send(describe());
+    return true;
   }
 
   /** Publishes the repeats that have only been counted, if their pause is over or `force` is set. */
@@ -42,7 +43,9 @@ export class Repeats {
     return this.latest ? { ...this.latest.finding, count: this.total } : undefined;
   }
 
-  private send(reported: Reported): void {
+  send(reported: Reported): void {
+    // While this one waited for its source map, another has taken its count along.
+    if (this.total === this.published) return;
     const { fingerprint, culprit, author } = this.identity;
     const isRepeat = this.published > 0;
     const finding = { ...reported.finding, fingerprint, culprit, count: this.total - this.published };

@@ -4,19 +4,23 @@ import type { Suppression } from '../contract/settings';
 import { clock } from '../model/clock';
 import type { Rule } from '../rules/rule';
 import type { Culprit, Violation } from '../rules/violation';
-import type { CodeFrame } from '../stacks/frame';
-import { ownAfterMapping } from '../stacks/mapping';
-import { drop, health } from '../support/health';
-import { blameOf } from './culprit';
-import { complete, draft, type Draft, type Reported } from './draft';
+import { isOwn, placeOf, type CodeFrame } from '../stacks/frame';
+import { finishMapping, mapSoon, whenMapped } from '../stacks/mapping';
+import { setTimeout } from '../support/clock';
+import { withDescriptor } from '../support/descriptors';
+import { drop, health, Part } from '../support/health';
+import { threads } from '../support/threads';
+import { blameOf, framesToJudge } from './culprit';
+import { complete, draft, framesToShow, type Draft, type Reported } from './draft';
 import { resolveFrame } from './frames';
 import { Hiding } from './hiding';
-import { identify, isIgnored, type Identity } from './identity';
+import { fingerprintOf, identify, isIgnored, type Identity } from './identity';
 import { Place, Places } from './places';
 import { Repeats } from './repeats';
 
 const MAX_FINGERPRINTS = 1000;
 const MAX_KNOWN_CULPRITS = 4000;
+const MAX_UNMAPPED = 500;
 const BORROWED = { culpritFrom: 'another occurrence towards the same peer' };
 
 export interface Listener {
@@ -29,6 +33,7 @@ interface Occurrence {
   rule: Rule;
   culprit: Culprit;
   formerCulprit: Culprit | undefined;
+  onlyIfOwn: CodeFrame | undefined;
   onServer: boolean;
   place: Place;
   draft(): Draft;
@@ -44,6 +49,10 @@ export class Reporter {
   /** A storm should cost no more than this look-up. Null stands for an ignored culprit. */
   private readonly identities = new Map<Rule, Map<Blamed, Identity | null>>();
   private readonly places = new Places();
+  /** The counts of alike occurrences that wait for a source map. */
+  private readonly unmapped = new Map<string, number>();
+  /** During a forced flush, which may be the last. */
+  private isHurried = false;
 
   constructor(private readonly listener: Listener) {}
 
@@ -55,16 +64,20 @@ export class Reporter {
   report(rule: Rule, violation: Violation): void {
     const occurrence = this.occurrenceOf(rule, violation);
     if (!occurrence) return;
-    if (violation.withhold) violation.withhold(this.later(occurrence));
-    else this.judge(occurrence, 1);
+    if (violation.withhold) violation.withhold(this.judgeOnceMapped.bind(this, detached(occurrence)));
+    else this.judgeOnceMapped(occurrence, 1);
   }
 
   draft(rule: Rule, violation: Violation): (count: number) => void {
     const occurrence = this.occurrenceOf(rule, violation);
-    return occurrence ? this.later(occurrence) : () => undefined;
+    return occurrence ? this.judgeOnceMapped.bind(this, detached(occurrence)) : () => undefined;
   }
 
+  /** With `force`, it blocks for the source maps that are still being read. */
   flush(force: boolean): void {
+    this.isHurried = force;
+    if (force) finishMapping();
+    this.isHurried = false;
     for (const repeats of this.byFingerprint.values()) repeats.flush(force);
   }
 
@@ -74,28 +87,40 @@ export class Reporter {
 
   private occurrenceOf(rule: Rule, violation: Violation): Occurrence | null {
     const { socket, culprit, onlyIfOwn } = violation;
-    if (onlyIfOwn && !ownAfterMapping([onlyIfOwn])) return null;
+    if (onlyIfOwn && !isOwn(onlyIfOwn)) return null;
     if (!this.hiding.admit(rule, violation)) return null;
     return {
       rule,
       culprit,
       formerCulprit: violation.formerCulprit,
+      onlyIfOwn,
       onServer: socket?.side === 'server',
       place: this.places.of(rule, violation),
       draft: () => draft(rule, violation, violation.describe()),
     };
   }
 
-  /** Not inline in `draft`, where the closure would keep the violation and its socket. */
-  private later(occurrence: Occurrence): (count: number) => void {
-    const drafted = occurrence.draft();
-    const kept = { ...occurrence, draft: () => drafted };
-    return (count) => this.judge(kept, count);
+  private judgeOnceMapped(occurrence: Occurrence, count: number): void {
+    const { culprit, formerCulprit, onlyIfOwn, place } = occurrence;
+    const frames = [culprit, formerCulprit, onlyIfOwn].flatMap(framesToJudge);
+    if (this.unmapped.size >= MAX_UNMAPPED) finishMapping();
+    if (mapSoon(frames)) return this.judge(occurrence, count);
+    const key = [place.name, ...frames.map(placeOf)].join();
+    const before = this.unmapped.get(key);
+    this.unmapped.set(key, (before ?? 0) + count);
+    if (before !== undefined) return;
+    if (this.byFingerprint.size === 0) warmUp();
+    const kept = detached(occurrence);
+    whenMapped(frames, () => {
+      const total = this.unmapped.get(key) ?? 0;
+      this.unmapped.delete(key);
+      this.judge(kept, total);
+    });
   }
 
   private judge(occurrence: Occurrence, count: number): void {
-    const { rule, place } = occurrence;
-    if (this.wasIgnored(occurrence)) return;
+    const { rule, place, onlyIfOwn } = occurrence;
+    if ((onlyIfOwn && !isOwn(onlyIfOwn)) || this.wasIgnored(occurrence)) return;
     const { culprit, through, followed } = blameOf(occurrence.culprit, occurrence.onServer);
     if (through) {
       // An entry that ignores a package covers what is sent through it.
@@ -121,7 +146,7 @@ export class Reporter {
     if (place.culprit) return this.count(rule, place.culprit, count, draft, BORROWED);
     if (place.waiting) return void (place.waiting.count += count);
     place.waiting = { first: draft(), count };
-    if (!clock.after(place.waitMs, () => this.resolve(rule, place))) this.resolve(rule, place);
+    if (this.isHurried || !clock.after(place.waitMs, () => this.resolve(rule, place))) this.resolve(rule, place);
   }
 
   private resolve(rule: Rule, place: Place): void {
@@ -154,7 +179,10 @@ export class Reporter {
       repeats = new Repeats(identity, this.listener.publish.bind(this.listener));
       this.byFingerprint.set(identity.fingerprint, repeats);
     }
-    repeats.add(count, () => complete(drafted(), blamed instanceof Place ? null : blamed, details), urgent);
+    if (!repeats.add(count, urgent)) return;
+    const first = drafted();
+    const culprit = blamed instanceof Place ? null : blamed;
+    whenMapped(framesToShow(first), () => withDescriptor(() => repeats.send(complete(first, culprit, details))));
   }
 
   private identityOf(rule: Rule, blamed: Blamed): Identity | null {
@@ -168,4 +196,19 @@ export class Reporter {
     }
     return identity;
   }
+}
+
+/** Drafts the finding now, since the socket will move on and should not be kept. */
+function detached(occurrence: Occurrence): Occurrence {
+  const drafted = occurrence.draft();
+  return { ...occurrence, draft: () => drafted };
+}
+
+/** The first finding loads two of Node's modules. While it waits for its map, each can have a turn of the loop. */
+function warmUp(): void {
+  const part = new Part('the findings');
+  setTimeout(() => {
+    part.attempt(threads);
+    setTimeout(() => part.attempt(() => fingerprintOf('')), 1).unref();
+  }, 1).unref();
 }

@@ -1,68 +1,110 @@
-// Where frames are in the source. Only reports and snapshots ask, and the first of them loads the code that reads maps.
-import { now } from '../support/clock';
-import { files } from '../support/files';
+// Where frames are in the source, and so whose they are. Each turn of the event loop reads only so much for that.
+import { now, setTimeout } from '../support/clock';
+import { Part } from '../support/health';
+import { keepingLastMatch } from '../support/last-match';
 import { isOutsideNode, isOwn, type CodeFrame, type Stack } from './frame';
-import type * as Maps from './maps/mapper';
+import type { Reading } from './maps/bytes';
+import { mapFrame, type Mapping } from './maps/mapper';
+import { closeSession, isUnderTestRunner } from './maps/running';
 
-export type { Mapping, Trouble } from './maps/mapper';
-
+/** A millisecond or two. It is counted and not timed, so that a small program's finding is never late on a busy machine. */
+const BYTES_PER_TURN = 256 << 10;
 const RETRY_MS = 1000;
 
-const mappings = new WeakMap<CodeFrame, Maps.Mapping>();
-let mapper: Maps.Mapper | undefined;
+const part = new Part('the source maps');
+const mappings = new WeakMap<CodeFrame, Mapping>();
+const wanted = new Set<CodeFrame>();
+const waiting: { stack: Stack; then(): void }[] = [];
+let reading: Reading | undefined;
+let bytesLeft = BYTES_PER_TURN;
+let nextTurn: NodeJS.Timeout | undefined;
 let retryAt = 0;
-
-/** Maps the frames in one go, which is cheaper than one by one. */
-export function mapStack(stack: Stack): void {
-  const pending = stack.filter((frame) => isOutsideNode(frame) && !mappings.has(frame));
-  if (pending.length === 0 || now() < retryAt) return;
-  try {
-    mapper ??= new (loadMaps().Mapper)(files);
-    mapper.map(pending, (frame, mapping) => {
-      mappings.set(frame, mapping);
-      if (mapping.foreign) frame.author = 'package';
-    });
-  } catch {
-    // Most likely the process is out of descriptors. This report goes out unmapped, and a later one tries again.
-    retryAt = now() + RETRY_MS;
-  }
-}
 
 /** Asks for the frames' maps, and never waits long for them. Returns whether each frame's author is known now. */
 export function mapSoon(stack: Stack): boolean {
-  mapStack(stack);
-  return true;
+  if (!want(stack)) return true;
+  read((process as { _exiting?: boolean })._exiting === true || isUnderTestRunner());
+  return !isPending(stack);
 }
 
 /** Calls `then` once the frames are mapped, which is at once unless a map is large. */
 export function whenMapped(stack: Stack, then: () => void): void {
-  mapStack(stack);
-  then();
+  if (mapSoon(stack)) then();
+  else waiting.push({ stack, then });
 }
 
-export function mappingOf(frame: CodeFrame): Maps.Mapping {
+/** Blocks until nothing waits for a map any more. */
+export function finishMapping(): void {
+  while (waiting.length > 0) {
+    read(true);
+    wake();
+  }
+}
+
+/** Blocks until the frames are mapped, as do the two functions below. */
+export function mapStack(stack: Stack): void {
+  if (want(stack)) read(true);
+}
+
+export function mappingOf(frame: CodeFrame): Mapping {
   mapStack([frame]);
   return mappings.get(frame) ?? {};
 }
 
-function isOwnAfterMapping(frame: CodeFrame): boolean {
-  return isOwn(frame) && !mappingOf(frame).foreign;
-}
-
 /** The nearest frame that is the program's own, also by its map. */
 export function ownAfterMapping(stack: Stack): CodeFrame | undefined {
-  return stack.find(isOwnAfterMapping);
+  return stack.find((frame) => isOwn(frame) && !mappingOf(frame).foreign);
 }
 
-/** A late require() would run the program's loader hooks and its spies on node:fs, and would show in require.cache. */
-function loadMaps(): typeof Maps {
-  const isAsBuilt = typeof __filename === 'string' && __filename.endsWith('tracer.js');
-  const filename = isAsBuilt ? `${__dirname}/source-maps.js` : '';
-  // The program's bundler may have put us into its own file.
-  if (!files.info(filename)) return require('./maps/mapper') as typeof Maps;
-  const { compileFunction } = require('node:vm') as typeof import('node:vm');
-  const module = { exports: {} };
-  const { getBuiltinModule = require } = process as { getBuiltinModule?: unknown };
-  compileFunction(files.read(filename).toString(), ['module', 'require'], { filename })(module, getBuiltinModule);
-  return module.exports as typeof Maps;
+/** Returns whether any of the frames has yet to be mapped. */
+function want(stack: Stack): boolean {
+  for (const frame of stack) if (isOutsideNode(frame) && !mappings.has(frame) && now() >= retryAt) wanted.add(frame);
+  return isPending(stack);
+}
+
+function isPending(stack: Stack): boolean {
+  return wanted.size > 0 && stack.some((frame) => wanted.has(frame));
+}
+
+function read(toTheEnd: boolean): void {
+  try {
+    keepingLastMatch(() => {
+      while (wanted.size > 0 && (toTheEnd || bytesLeft > 0)) {
+        const { done, value } = (reading ??= mapWanted()).next();
+        if (done) reading = undefined;
+        else bytesLeft -= value;
+      }
+    });
+  } catch {
+    // The process is out of descriptors or of stack. These reports go out unmapped, and a later one tries again.
+    retryAt = now() + RETRY_MS;
+    reading = undefined;
+    wanted.clear();
+  }
+  closeSession();
+  nextTurn ??= setTimeout(readOn, 1).unref();
+}
+
+function* mapWanted(): Reading {
+  for (const frame of wanted) {
+    const mapping = yield* mapFrame(frame);
+    mappings.set(frame, mapping);
+    if (mapping.foreign) frame.author = 'package';
+    wanted.delete(frame);
+  }
+}
+
+function readOn(): void {
+  nextTurn = undefined;
+  // A long read is in no hurry, and leaves more of each turn to the program.
+  bytesLeft = wanted.size > 0 ? BYTES_PER_TURN / 2 : BYTES_PER_TURN;
+  if (wanted.size > 0) read(false);
+  wake();
+}
+
+function wake(): void {
+  // What is woken may ask for more, or may call finishMapping().
+  for (let index; (index = waiting.findIndex(({ stack }) => !isPending(stack))) >= 0;) {
+    for (const { then } of waiting.splice(index, 1)) part.attempt(then);
+  }
 }

@@ -8,6 +8,7 @@ import { consoleStyle } from '../outputs/console';
 import { formatFinding } from '../outputs/pretty';
 import type { Rule } from '../rules/rule';
 import type { Violation } from '../rules/violation';
+import { finishMapping } from '../stacks/mapping';
 import { withDescriptor } from '../support/descriptors';
 import { copyOf, Publisher, type FindingListener } from './publisher';
 import type { TelemetryFeed } from './telemetry-feed';
@@ -53,11 +54,16 @@ export class Reporting {
   }
 
   report(rule: Rule, violation: Violation): void {
-    withDescriptor(() => this.reporter.report(rule, violation));
+    this.reporter.report(rule, violation);
+  }
+
+  /** Blocks until the findings that wait for a source map are out. */
+  catchUp(): void {
+    finishMapping();
   }
 
   draft(rule: Rule, violation: Violation): (count: number) => void {
-    return withDescriptor(() => this.reporter.draft(rule, violation));
+    return this.reporter.draft(rule, violation);
   }
 
   reportsOn(subject: Connection | Lease): readonly string[] {
@@ -65,6 +71,7 @@ export class Reporting {
   }
 
   findings(): Finding[] {
+    this.catchUp();
     return this.reporter.findings().map(copyOf);
   }
 

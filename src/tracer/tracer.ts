@@ -69,7 +69,10 @@ export class ThreadTracer {
       observeEnd({
         beforeExit: () => this.onBeforeExit(),
         exit: () => this.onExit(),
-        crash: (error) => this.part.attempt(() => noticeCrash(error)),
+        crash: (error) => {
+          this.part.attempt(() => noticeCrash(error));
+          this.reporting?.catchUp();
+        },
       }),
       observeTestWorker({ isIdle: () => this.receipt?.idle(), testsAreOver: () => this.afterTests() }),
     ];

@@ -33,6 +33,16 @@ describe('the line of the source is named', () => {
       { minify: false, banner: { js: '#!/usr/bin/env node' } },
       ({ script }) => edit(script, (text) => text.replaceAll('\n', '\r\n')),
     ],
+    [
+      'named behind a tab',
+      {},
+      ({ script, map }) => {
+        fs.renameSync(map, `${map}2`);
+        edit(script, (text) => text.replace(/# (source.*)/, '#\t$12'));
+      },
+    ],
+    ['named with a fragment', {}, ({ script }) => nameMap(script, 'app.js.map#build-7\t')],
+    ['inline, with a fragment', { sourcemap: 'inline' }, ({ script }) => edit(script, (text) => `${text.trim()}#7`)],
     ['with a sourceRoot', {}, ({ map }) => editMap(map, { sourceRoot: '../src', sources: ['app.ts'] })],
     ["with webpack's names", {}, ({ map }) => editMap(map, { sources: ['webpack://@acme/shop/./src/app.ts?12ab'] })],
     ["with Turbopack's names", {}, ({ map }) => editMap(map, { sources: ['turbopack:///%5Bproject%5D/src/app.ts'] })],
@@ -86,7 +96,7 @@ describe('a bad map gives the true place in the generated file, and says why', (
     ['cut short', ({ map }) => edit(map, (text) => text.slice(0, 60)), 'is malformed'],
     ['other JSON', ({ map }) => edit(map, () => 'null'), 'is malformed'],
     ['with garbled mappings', ({ map }) => editMap(map, { mappings: 'AA!!' }), 'is malformed'],
-    ['huge', ({ map }) => fs.truncateSync(map, 65 << 20), 'over 64 MB'],
+    ['huge', ({ map }) => fs.truncateSync(map, 257 << 20), 'over 256 MB'],
     ['of another build', ({ map }) => fs.copyFileSync(otherBuild(), map), 'of another build'],
   ])('%s', async (_, spoil, reason) => {
     const built = build();
@@ -174,9 +184,9 @@ describe('reading maps', () => {
         console.log('healthy');
         ${FAULT}
       });`;
-    const nodeArgs = onOpen("if (/map(s.js)?$/.test(file)) console.log(require('node:path').basename(file))");
+    const nodeArgs = onOpen("if (/map$/.test(file)) console.log(require('node:path').basename(file))");
     const { stdout } = await runTraced(build({ 'src/app.ts': app }).script, { nodeArgs });
-    expect(stdout).toBe('healthy\nsource-maps.js\napp.js.map\n');
+    expect(stdout).toMatch(/^healthy\n(app.js.map\n)+$/);
   });
 
   test.concurrent("goes past the program's spies on node:fs and on require()", async () => {
@@ -191,15 +201,12 @@ describe('reading maps', () => {
     expect([stdout, findings[0].culprit.file]).toEqual(['[]\n', source]);
   });
 
-  test.concurrent.each(['source-maps.js', '.map'])(
-    'gives way when no descriptor is left for %s, and is tried again later',
-    async (name) => {
-      const app = `globalThis.isFull = true; {${FAULT}} isFull = false; setTimeout(() => {${FAULT}}, 1100);`;
-      const { script, source } = build({ 'src/app.ts': app });
-      const full = `if (globalThis.isFull && file.endsWith('${name}')) throw Object.assign(new Error(), { code: 'EMFILE' })`;
-      const { findings, stderr } = await runTraced(script, { nodeArgs: onOpen(full) });
-      expect(findings.map(({ culprit }) => culprit.file)).toEqual([script, source]);
-      expect(stderr).not.toContain('internal error');
-    },
-  );
+  test.concurrent('gives way when no descriptor is left, and is tried again later', async () => {
+    const app = `globalThis.isFull = true; {${FAULT}} isFull = false; setTimeout(() => {${FAULT}}, 1100);`;
+    const { script, source } = build({ 'src/app.ts': app });
+    const full = `if (globalThis.isFull && file.endsWith('.map')) throw Object.assign(new Error(), { code: 'EMFILE' })`;
+    const { findings, stderr } = await runTraced(script, { nodeArgs: onOpen(full) });
+    expect(findings.map(({ culprit }) => culprit.file)).toEqual([script, source]);
+    expect(stderr).not.toContain('internal error');
+  });
 });

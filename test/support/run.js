@@ -29,8 +29,9 @@ function cleanEnv(extra) {
 }
 
 /** Starts Node. `done` gives { code, signal, stdout, stderr }, and `waitFor` the first match in either stream. */
-function startNode(args, { env, ...options } = {}) {
-  const child = spawn(process.execPath, args, { env: cleanEnv(env), ...options });
+function startNode(args, { env, through = [], ...options } = {}) {
+  const [command, ...rest] = [...through, process.execPath, ...args];
+  const child = spawn(command, rest, { env: cleanEnv(env), ...options });
   const deadline = setTimeout(() => child.kill('SIGKILL'), DEADLINE_MS);
   const output = { stdout: '', stderr: '' };
   for (const name of Object.keys(output)) child[name]?.setEncoding('utf8').on('data', (text) => (output[name] += text));

@@ -6,7 +6,7 @@ import { AGENT, type Call } from '../../contract/inspection';
 import type { HeapFacts } from '../../snapshot/heap';
 
 /** They travel as text, so the process need not see our files, and none of its loaders sees them. */
-const BUNDLES = ['inspect-agent.js', 'snapshot.js', 'source-maps.js'];
+const BUNDLES = ['inspect-agent.js', 'snapshot.js'];
 
 // The inspector's `require` is hidden by a global of that name, so it is the last choice. Timers may be fake.
 const HELPERS = `

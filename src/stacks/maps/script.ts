@@ -1,57 +1,107 @@
-// The text of a file that Node has loaded.
+// A file that Node has loaded. It keeps where each piece begins, and none of the text.
 import type { CodeFrame } from '../frame';
+import { headOf, PIECE, utf8, within, type Bytes, type Reading } from './bytes';
+import { indexAt, isAfter, type Position } from './position';
 
-const MAP_COMMENT = /^\/[/*][#@] ?sourceMappingURL=([^\s'"`*]+)\s*(?:\*\/)?$/;
+interface Start extends Position {
+  byte: number;
+  /** In characters, as V8 counts. */
+  offset: number;
+}
+
+interface Piece {
+  start: Start;
+  text: string;
+  /** The offsets of its lines, of which the first may begin in an earlier piece. */
+  lineStarts: number[];
+}
+
+const MAP_KEY = 'sourceMappingURL=';
 /** What tsc, Babel, swc, esbuild, rollup and webpack put at the top of their output. */
 const COMPILED =
   /^(?:Object\.defineProperty\(exports, ["']__esModule|var __(?:awaiter|defProp|toESM|commonJS) =|\/\*{6}\/ )/m;
 const HEAD_LENGTH = 4000;
 const MINIFIED_COLUMN = 300;
+/** A line break costs as much as this many other bytes. */
+const LINE_COST = 16;
+
+/** The places that one look-up asks about lie close together. */
+let latest: Piece | undefined;
 
 export class Script {
-  /** What its last comment says of its map. */
-  readonly mapUrl: string | undefined;
-  private readonly lineStarts = [0];
+  private readonly starts: Start[] = [{ byte: 0, offset: 0, line: 0, column: 0 }];
 
-  constructor(readonly text: string) {
-    const lineBreak = /\r\n?|[\n\u2028\u2029]/g;
-    while (lineBreak.test(text)) this.lineStarts.push(lineBreak.lastIndex);
-    this.mapUrl = this.findMapUrl();
-  }
+  constructor(readonly bytes: Bytes) {}
 
   /** False if the frame is in other code than this text: a loader has changed that, or the file was replaced. */
-  holds({ line, column, position }: CodeFrame): boolean {
-    const offset = this.offsetOf(line - 1, column - 1);
-    return offset !== undefined && (position === undefined || position === offset);
+  *holds({ line, column, position }: CodeFrame): Reading<boolean> {
+    const found = yield* this.find({ line: line - 1, column: column - 1 });
+    return found !== undefined && (position === undefined || position === found.offset);
   }
 
-  /** Whether a token may begin at this place, which is from 0. */
-  isBoundary(line: number, column: number): boolean {
-    const offset = this.offsetOf(line, column);
-    return (
-      offset !== undefined && (column === 0 || !/^(?:\w\w|[ \t]{2})$/.test(this.text.slice(offset - 1, offset + 1)))
-    );
+  /** Whether a token may begin at this place. */
+  *isBoundary(place: Position): Reading<boolean> {
+    const found = yield* this.find(place);
+    return found !== undefined && (place.column === 0 || !/^(?:\w\w|[ \t]{2})$/.test(found.around));
   }
 
   /** This only decides whether a report suggests a source map. */
   looksGenerated({ column }: CodeFrame): boolean {
-    const head = this.text.slice(0, HEAD_LENGTH);
-    return column > MINIFIED_COLUMN || COMPILED.test(head);
+    return column > MINIFIED_COLUMN || COMPILED.test(this.bytes.slice(0, HEAD_LENGTH));
   }
 
-  private offsetOf(line: number, column: number): number | undefined {
-    const offset = (this.lineStarts[line] ?? Infinity) + column;
-    return offset < (this.lineStarts[line + 1] ?? this.text.length + 1) ? offset : undefined;
-  }
-
-  /** A comment that has code behind it is that of a module inside a bundle, or a part of a string. */
-  private findMapUrl(): string | undefined {
-    for (let line = this.lineStarts.length - 1; line >= 0; line--) {
-      const text = this.text.slice(this.lineStarts[line], this.lineStarts[line + 1]).trim();
-      const comment = text.lastIndexOf('sourceMappingURL=');
-      const url = comment < 0 ? undefined : MAP_COMMENT.exec(text.slice(Math.max(0, comment - 4)))?.[1];
-      if (url || (text && !text.startsWith('//'))) return url;
+  /** What its last comment says of its map. One with code behind it is of a module in a bundle, or is in a string. */
+  *mapUrl(): Reading<Bytes | undefined> {
+    const { bytes } = this;
+    let key = -1;
+    for (let end = bytes.length; key < 0; end -= PIECE) {
+      if (end <= 0) return undefined;
+      const start = Math.max(0, end - PIECE);
+      const piece = bytes.slice(start, end + MAP_KEY.length);
+      if (piece.includes(MAP_KEY)) key = start + piece.lastIndexOf(MAP_KEY);
+      yield piece.length;
     }
-    return undefined;
+    if (!/\/[/*][#@][ \t]*$/.test(bytes.slice(Math.max(0, key - 100), key))) return undefined;
+    // Only a data: URL is longer than a piece, and that is checked when it is read.
+    const tailAt = Math.max(key + MAP_KEY.length, bytes.length - PIECE);
+    const url = /^[^\t\n\r '"`*]+(?=[ \t]*(?:\*\/)?(?:\s*[\n\r][ \t]*\/\/.*)*\s*$)/y.exec(
+      bytes.slice(tailAt, bytes.length),
+    );
+    const found = url ? within(bytes, key + MAP_KEY.length, tailAt + url[0].length) : undefined;
+    return found && (found.length < PIECE / 2 || headOf(found).startsWith('data:')) ? found : undefined;
+  }
+
+  /** `around` is the character before a place, and that at it. */
+  private *find(place: Position): Reading<{ offset: number; around: string } | undefined> {
+    for (let index = indexAt(this.starts, place); ; index++) {
+      const { start, text, lineStarts } = yield* this.piece(index);
+      const next = this.starts[index + 1];
+      if (next && !isAfter(next, place)) continue;
+      const line = place.line - start.line;
+      const offset = (lineStarts[line] ?? Infinity) + place.column;
+      if (offset >= (lineStarts[line + 1] ?? start.offset + text.length + 1)) return undefined;
+      return { offset, around: text.slice(Math.max(0, offset - start.offset - 1), offset - start.offset + 1) };
+    }
+  }
+
+  private *piece(index: number): Reading<Piece> {
+    const start = this.starts[index] as Start;
+    if (latest?.start === start) return latest;
+    const raw = this.bytes.slice(start.byte, start.byte + PIECE);
+    const isLast = start.byte + PIECE >= this.bytes.length;
+    // Neither a character nor a CRLF may be cut in two.
+    const length = raw.length - (isLast ? 0 : (/(?:\r|[\xc0-\xff][\x80-\xbf]*)$/.exec(raw.slice(-4))?.[0].length ?? 0));
+    const decoded = utf8(raw.slice(0, length));
+    // Node's own loaders differ in whether they keep a byte order mark.
+    const text = index === 0 ? decoded.replace(/^\ufeff/, '') : decoded;
+    const lineStarts = [start.offset - start.column];
+    const lineBreak = /\r\n?|[\n\u2028\u2029]/g;
+    while (lineBreak.test(text)) lineStarts.push(start.offset + lineBreak.lastIndex);
+    const offset = start.offset + text.length;
+    const [line, column] = [start.line + lineStarts.length - 1, offset - (lineStarts.at(-1) ?? 0)];
+    if (!isLast) this.starts[index + 1] ??= { byte: start.byte + length, offset, line, column };
+    const piece = (latest = { start, text, lineStarts });
+    yield length + LINE_COST * lineStarts.length;
+    return piece;
   }
 }

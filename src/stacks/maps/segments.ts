@@ -1,23 +1,25 @@
 // Looks places up in a map's `mappings`. Node's SourceMap and the usual packages first build an array for each segment,
-// which stalls a program for seconds on a large bundle. This reads the text once, only as far as it is asked to, and
-// keeps a checkpoint now and then.
+// which stalls a program for seconds on a large bundle. This reads only as far as it is asked to, and keeps a checkpoint
+// for each piece.
+import type { Bytes, Reading } from './bytes';
+import { indexAt, isAfter, type Position } from './position';
 
-/** All from 0. `source` is -1 for generated code that has no source. */
-export interface Segment {
-  line: number;
-  column: number;
+export interface Segment extends Position {
+  /** False for generated code that has no source. */
+  hasSource: boolean;
   source: number;
   sourceLine: number;
   sourceColumn: number;
 }
 
-/** The latest segment, and the offset in the text behind it. */
+/** The latest segment, or the start of a line, and the offset in the text behind it. */
 interface Cursor extends Segment {
   offset: number;
-  hasSource: boolean;
 }
 
-const CHECKPOINT_EVERY = 1024;
+const PIECE = 4096;
+/** To decode a byte costs as much as to search this many. */
+const DECODING_COST = 4;
 const NEIGHBOURS = 24;
 const [COMMA, SEMICOLON] = [44, 59];
 const DIGITS = new Int8Array(128).fill(-1);
@@ -27,68 +29,75 @@ Buffer.from('ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/').
 
 export class Segments {
   private readonly checkpoints: Cursor[] = [
-    { line: 0, column: 0, source: 0, sourceLine: 0, sourceColumn: 0, offset: 0, hasSource: false },
+    { line: 0, column: 0, hasSource: false, source: 0, sourceLine: 0, sourceColumn: 0, offset: 0 },
   ];
 
-  constructor(private readonly text: string) {}
+  /** `json` is the string with its quotes. */
+  constructor(private readonly json: Bytes) {}
 
-  /** The segment that covers a place, if its line has one, and those around it. Throws if the text is malformed. */
-  at(line: number, column: number): { segment: Segment | undefined; neighbours: Segment[] } {
-    const isPast = (other: Segment): boolean => other.line > line || (other.line === line && other.column > column);
-    this.readUntil(isPast);
-    const nearest = this.checkpoints.findLastIndex((checkpoint) => !isPast(checkpoint));
-    const cursor = { ...(this.checkpoints[Math.max(0, nearest - 1)] as Cursor) };
-    const before: Segment[] = [];
-    const after: Segment[] = [];
-    while (after.length < NEIGHBOURS && this.advance(cursor)) {
-      (isPast(cursor) ? after : before).push({ ...cursor, source: cursor.hasSource ? cursor.source : -1 });
-    }
-    const segment = before.at(-1);
-    return {
-      segment: segment?.line === line ? segment : undefined,
-      neighbours: [...before.slice(-NEIGHBOURS), ...after],
-    };
-  }
-
-  private readUntil(isPast: (segment: Segment) => boolean): void {
-    const cursor = { ...(this.checkpoints.at(-1) as Cursor) };
-    while (!isPast(cursor)) {
-      for (let count = 0; count < CHECKPOINT_EVERY; count++) if (!this.advance(cursor)) return;
-      this.checkpoints.push({ ...cursor });
+  /** The segment that covers a place, if it has a source, and those around it. Throws if the text is malformed. */
+  *at(place: Position): Reading<{ segment: Segment | undefined; neighbours: Segment[] }> {
+    for (let index = indexAt(this.checkpoints, place); ; index++) {
+      const start = this.checkpoints[index] as Cursor;
+      const end = this.checkpoints[index + 1] ?? this.decodePiece(start);
+      yield DECODING_COST * (end.offset - start.offset);
+      if (end.offset < this.json.length) this.checkpoints[index + 1] = end;
+      if (end.offset < this.json.length && !isAfter(end, place)) continue;
+      const segments: Segment[] = [start];
+      this.decodePiece(start, segments);
+      const nearest = indexAt(segments, place);
+      const segment = segments[nearest];
+      const around = segments.slice(Math.max(0, nearest + 1 - NEIGHBOURS), nearest + 1 + NEIGHBOURS);
+      return {
+        segment: segment?.hasSource && segment.line === place.line ? segment : undefined,
+        neighbours: around.filter(({ hasSource }) => hasSource),
+      };
     }
   }
 
-  /** Moves on to the next segment, or returns false at the end. */
-  private advance(cursor: Cursor): boolean {
-    const { text } = this;
-    let { offset } = cursor;
-    let fields = 0;
-    let value = 0;
-    let shift = 0;
-    for (; offset < text.length; offset++) {
-      const code = text.charCodeAt(offset);
-      if (code === COMMA || code === SEMICOLON) {
-        if (fields > 0) break;
-        if (code === COMMA) continue;
-        cursor.line++;
-        cursor.column = 0;
-        continue;
+  /** Decodes the whole segments of the piece behind a checkpoint, and returns the next checkpoint. */
+  private decodePiece(start: Cursor, segments?: Segment[]): Cursor {
+    const raw = this.json.slice(start.offset, start.offset + PIECE);
+    const isLast = start.offset + PIECE >= this.json.length;
+    const length = isLast ? PIECE : Math.max(raw.lastIndexOf(','), raw.lastIndexOf(';')) + 1;
+    if (length === 0) throw new SyntaxError('malformed mappings');
+    // Some encoders escape a slash.
+    const text = raw.slice(0, length).replace(/[\s"\\]/g, '');
+    const cursor = { ...start, offset: start.offset + length };
+    decode(isLast ? `${text},` : text, cursor, segments);
+    return cursor;
+  }
+}
+
+function decode(text: string, cursor: Cursor, segments: Segment[] | undefined): void {
+  let fields = 0;
+  let value = 0;
+  let shift = 0;
+  for (let offset = 0; offset < text.length; offset++) {
+    const code = text.charCodeAt(offset);
+    if (code === COMMA || code === SEMICOLON) {
+      if (fields > 0) {
+        cursor.hasSource = fields >= 4;
+        segments?.push({ ...cursor });
       }
-      const digit = DIGITS[code] ?? -1;
-      if (digit < 0 || shift > 30) throw new SyntaxError('malformed mappings');
-      value |= (digit & 31) << shift;
-      shift += 5;
-      if (digit & 32) continue;
-      const delta = value & 1 ? -(value >>> 1) : value >>> 1;
-      value = shift = 0;
-      if (fields === 0) cursor.column += delta;
-      else if (fields === 1) cursor.source += delta;
-      else if (fields === 2) cursor.sourceLine += delta;
-      else if (fields === 3) cursor.sourceColumn += delta;
-      fields++;
+      fields = 0;
+      if (code === COMMA) continue;
+      cursor.line++;
+      cursor.column = 0;
+      cursor.hasSource = false;
+      continue;
     }
-    cursor.offset = offset;
-    cursor.hasSource = fields >= 4;
-    return fields > 0;
+    const digit = DIGITS[code] ?? -1;
+    if (digit < 0 || shift > 30) throw new SyntaxError('malformed mappings');
+    value |= (digit & 31) << shift;
+    shift += 5;
+    if (digit & 32) continue;
+    const delta = value & 1 ? -(value >>> 1) : value >>> 1;
+    value = shift = 0;
+    if (fields === 0) cursor.column += delta;
+    else if (fields === 1) cursor.source += delta;
+    else if (fields === 2) cursor.sourceLine += delta;
+    else if (fields === 3) cursor.sourceColumn += delta;
+    fields++;
   }
 }

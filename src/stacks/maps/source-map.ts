@@ -1,95 +1,83 @@
-// A source map, plain or made of sections, with no more of it kept than a look-up needs.
-import { Segments, type Segment } from './segments';
+// A source map, plain or made of sections. It keeps where the parts lie, and reads of them what a look-up needs.
+import { within, type Bytes, type Reading } from './bytes';
+import { itemOf, outline, type Span } from './json';
+import { indexAt, isAfter, type Position } from './position';
+import { Segments } from './segments';
 
-interface Section {
-  line: number;
-  column: number;
-  segments: Segments;
-  sources: unknown[];
-  root: string;
-  ignored: Set<unknown>;
+interface Outline {
+  sections?: { offset: Position; map: Outline }[];
+  sourceRoot?: unknown;
+  mappings?: Span;
+  sources?: Span;
+  ignoreList?: Span;
+  x_google_ignoreList?: Span;
 }
 
-export interface Entry {
+interface Section extends Position {
+  map: Outline;
+  segments?: Segments;
+}
+
+export interface Entry extends Position {
   /** As the map writes it, behind its `sourceRoot`. */
   source: string;
   /** The map lists the source as somebody else's code. */
   ignored: boolean;
-  line: number;
-  column: number;
 }
 
-const KEYS_READ = ['mappings', 'sources', 'sourceRoot', 'ignoreList', 'x_google_ignoreList'];
+const OUTLINE_KEYS = ['sections', 'offset', 'line', 'column', 'map', 'sourceRoot'];
+const MAX_IGNORE_LIST = 1 << 20;
 
-/** Lines and columns are from 0. */
 export class SourceMap {
-  /** About how many bytes it holds. */
-  size = 0;
-  private readonly sections: Section[] = [];
+  private constructor(
+    private readonly json: Bytes,
+    readonly sections: readonly Section[],
+  ) {}
 
-  /** Throws if the JSON is not a source map. */
-  constructor(json: unknown) {
-    this.add(json, 0, 0);
+  /** Throws if the text is not a source map. */
+  static *read(text: Bytes): Reading<SourceMap> {
+    // A byte order mark, or the line that keeps a browser from running the file.
+    const json = within(text, /^(?:\xef\xbb\xbf|\)\]\}'.*)?/.exec(text.slice(0, 100))?.[0].length ?? 0, text.length);
+    return new SourceMap(json, sectionsOf((yield* outline(json, OUTLINE_KEYS)) as Outline, { line: 0, column: 0 }));
   }
 
   /** `entry` is missing for code that the tool made up. `neighbours` are generated places nearby that the map knows. */
-  at(line: number, column: number): { entry?: Entry; neighbours: Pick<Segment, 'line' | 'column'>[] } {
-    const section = this.sections.findLast((one) => one.line < line || (one.line === line && one.column <= column));
-    if (!section) return { neighbours: [] };
-    const indent = (lineInSection: number): number => (lineInSection === 0 ? section.column : 0);
-    const found = section.segments.at(line - section.line, column - indent(line - section.line));
-    const neighbours = found.neighbours
-      .filter((other) => other.source >= 0)
-      .map((other) => ({ line: section.line + other.line, column: indent(other.line) + other.column }));
+  *at(place: Position): Reading<{ entry?: Entry; neighbours: Position[] }> {
+    const section = this.sections[indexAt(this.sections, place)];
+    if (!section || isAfter(section, place)) return { neighbours: [] };
+    const { mappings, sources, sourceRoot, x_google_ignoreList, ignoreList = x_google_ignoreList } = section.map;
+    const line = place.line - section.line;
+    section.segments ??= new Segments(this.valueAt(mappings));
+    const found = yield* section.segments.at({ line, column: place.column - (line === 0 ? section.column : 0) });
+    const neighbours = found.neighbours.map((other) => moved(other, section));
     const { segment } = found;
-    const source = segment && section.sources[segment.source];
+    const source = segment && (yield* itemOf(this.valueAt(sources), segment.source));
     if (!segment || typeof source !== 'string') return { neighbours };
     if (segment.sourceLine < 0 || segment.sourceColumn < 0) throw new SyntaxError('malformed mappings');
+    const ignored = this.valueAt(ignoreList).slice(0, MAX_IGNORE_LIST);
+    yield ignored.length;
+    const isRelative = typeof sourceRoot === 'string' && sourceRoot !== '' && !/^(?:[a-z][\w+.-]*:|\/)/i.test(source);
     const entry = {
-      source: section.root && !/^(?:[a-z][\w+.-]*:|\/)/i.test(source) ? section.root + source : source,
-      ignored: section.ignored.has(segment.source),
+      source: isRelative ? sourceRoot.replace(/\/?$/, '/') + source : source,
+      ignored: new RegExp(`\\b${segment.source}\\b`).test(ignored),
       line: segment.sourceLine,
       column: segment.sourceColumn,
     };
     return { entry, neighbours };
   }
 
-  private add(json: unknown, line: number, column: number): void {
-    const { sections, mappings, sources, sourceRoot, ignoreList, x_google_ignoreList } = json as Record<
-      string,
-      unknown
-    >;
-    if (Array.isArray(sections)) {
-      for (const { offset, map } of sections as { offset: { line: number; column: number }; map: unknown }[]) {
-        this.add(map, line + offset.line, offset.column + (offset.line === 0 ? column : 0));
-      }
-      return;
-    }
-    if (typeof mappings !== 'string' || !Array.isArray(sources)) throw new SyntaxError('not a source map');
-    const root =
-      typeof sourceRoot !== 'string' ? '' : sourceRoot && !sourceRoot.endsWith('/') ? `${sourceRoot}/` : sourceRoot;
-    const ignored = new Set((ignoreList ?? x_google_ignoreList ?? []) as unknown[]);
-    this.sections.push({ line, column, segments: new Segments(mappings), sources, root, ignored });
-    this.size += mappings.length + 100 * sources.length;
+  private valueAt(span: Span | undefined): Bytes {
+    return span ? within(this.json, ...span) : '';
   }
 }
 
-/**
- * Leaves out the text of the sources, which is most of a large map. No key can occur inside a string, where its
- * quotes would be escaped, so the cut needs no parser.
- */
-export function jsonOfMap(bytes: Buffer): unknown {
-  const start = bytes.indexOf('"sourcesContent":');
-  const head = bytes.toString('utf8', 0, Math.max(0, start));
-  let end = bytes.length;
-  if (start >= 0 && !head.includes('"sections"')) {
-    for (const key of KEYS_READ.filter((name) => !head.includes(`"${name}":`))) {
-      const at = bytes.subarray(start, end).indexOf(`"${key}":`);
-      if (at >= 0) end = start + at;
-    }
-  }
-  const isCut = end < bytes.length || (head.includes('"mappings":') && !head.includes('"sections"'));
-  const text = isCut ? head + (bytes.toString('utf8', end) || '"":0}') : bytes.toString();
-  // A byte order mark, or the line that keeps a browser from running the file.
-  return JSON.parse(text.replace(/^(?:\ufeff|\)\]\}'.*)/, ''));
+function sectionsOf(map: Outline, start: Position): Section[] {
+  if (Array.isArray(map.sections)) return map.sections.flatMap((one) => sectionsOf(one.map, moved(one.offset, start)));
+  if (!map.mappings || !map.sources) throw new SyntaxError('not a source map');
+  return [{ ...start, map }];
+}
+
+/** A position in a section that begins at `start`, as one in the whole file. */
+function moved({ line, column }: Position, start: Position): Position {
+  return { line: start.line + line, column: column + (line === 0 ? start.column : 0) };
 }

@@ -1,6 +1,6 @@
 // Turns the names that bundlers give to sources into files.
 import { dirname, isAbsolute, join, resolve } from 'node:path';
-import type { Files } from '../../support/files';
+import { files } from '../../support/files';
 import { pathOf } from '../file-names';
 
 /** The scheme and the project's name, before a path that is relative to the project. */
@@ -16,12 +16,12 @@ const FROM_PACKAGES_MAP = /^webpack:\/\/(?:@[^/]+\/)?[^/]*\/(?:\.\.\/)+src\//;
  * Null for the code that a bundler adds, and for a package's whose file cannot be told. `folder` is where the map lies,
  * and `script` is the generated file.
  */
-export function fileOfSource(source: string, folder: string, script: string, files: Files): string | null {
+export function fileOfSource(source: string, folder: string, script: string): string | null {
   if (source.startsWith('file:')) return pathOf(source);
   const name = decoded(source);
   if (BUNDLERS_OWN.test(name)) return null;
   // Some tools percent-encode their sources and some do not, and a file's name may hold a percent sign.
-  const candidates = [source, name].map((one) => locate(one, folder, script, files));
+  const candidates = [source, name].map((one) => locate(one, folder, script));
   return candidates.find((file) => files.info(file)) ?? (FROM_PACKAGES_MAP.test(name) ? null : (candidates[1] ?? null));
 }
 
@@ -33,7 +33,7 @@ export function decoded(url: string): string {
   }
 }
 
-function locate(source: string, folder: string, script: string, files: Files): string {
+function locate(source: string, folder: string, script: string): string {
   const prefix = IN_PROJECT.exec(source)?.[0];
   if (!prefix) return /^[a-z][\w+.-]+:/i.test(source) ? source : resolve(folder, source);
   const path = source.slice(prefix.length).replace(/\?.*/s, '');

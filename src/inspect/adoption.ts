@@ -148,7 +148,7 @@ export class Adoption implements Adopter {
       !socket.encrypted && socket._handle && Object.getOwnPropertyDescriptor(socket._handle, 'reading')?.get;
     if (!accessor) return undefined;
     // Once the outer one is adopted, it has taken this one's place in the list.
-    if (follow(socket)?.ref === null) return socket;
+    if (follow(socket)?.isListed === false) return socket;
     return mirror
       .capturedBy(accessor as Callback)
       .map((scope) => peek(scope, 'socket'))

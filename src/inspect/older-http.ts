@@ -74,7 +74,8 @@ function adoptRequest(record: NetSocket, request: RawClientRequest): void {
   exchange.handedOver = true;
   exchange.pool = request.agent && isAgent(request.agent) ? poolOf(request.agent) : null;
   acquire(record, exchange);
-  if (!request.reusedSocket) exchange.readBefore = exchange.writtenBefore = 0;
+  if (request.reusedSocket) exchange.writtenBefore = record.bytesWritten;
+  else exchange.readBefore = 0;
   if (!request.res) return;
   exchange.response = request.res;
   responded(record, exchange, request.res.statusCode ?? 0, request.res.rawHeaders);

@@ -1,5 +1,5 @@
 // The dispatchers of undici and fetch(), and the HTTP/2 sessions, that are older than the tracer.
-import { acquire, responded } from '../model/ownership';
+import { responded } from '../model/ownership';
 import { peerAt } from '../model/peer';
 import type { Pool } from '../model/records';
 import { watchPool } from '../model/registry';
@@ -71,7 +71,7 @@ function adoptConnection(client: object, pool: Pool, adopter: Adopter): void {
     const exchange = tag(request, new UndiciExchange(request));
     exchange.pool = pool;
     exchange.bodySent = !readSymbol(record.socket, 'writing');
-    acquire(record, exchange);
+    exchange.start(record);
     if (index === 0 && parser?.statusCode && parser.statusCode >= 200)
       responded(record, exchange, parser.statusCode, []);
   }

@@ -59,7 +59,7 @@ export function takeOver(outer: Connection, inner: Connection): void {
   const { id, stage, neverDialled, openedAt, dials, connectMs, established, peer, origin, trace } = inner;
   Object.assign(outer, { id, stage, neverDialled, openedAt, dials, connectMs, established, peer, origin, trace });
   if (inner.requests === 0) Object.assign(outer, { steps: inner.steps.slice(), nextStep: inner.nextStep });
-  if (inner.ref) list(outer);
+  if (inner.isListed) list(outer);
   unlist(inner);
 }
 
@@ -93,7 +93,7 @@ export function destroy(socket: Connection, close: Close): void {
   socket.destroyed = true;
   // An error without a code is the program's own.
   if (by !== 'peer' && (code === null || code === 'Error')) socket.closedByUs = true;
-  socket.awaitsClose = socket.ref !== null;
+  socket.awaitsClose = socket.isListed;
   unlist(socket);
 }
 
@@ -104,7 +104,7 @@ function isEventful({ history, swept, owner, pool }: Connection, { code, expired
 }
 
 export function errored(socket: Connection, code: string): void {
-  if (socket.ref || socket.awaitsClose) lives.observer?.errored(socket, code);
+  if (socket.isListed || socket.awaitsClose) lives.observer?.errored(socket, code);
 }
 
 export function closed(socket: Connection): void {

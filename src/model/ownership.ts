@@ -25,7 +25,7 @@ export function acquire(socket: Connection, exchange: ClientExchange): void {
 
   join(socket, exchange, Step.acquired, at);
   exchange.readBefore = idleSince >= 0 ? socket.readWhenIdle : socket.bytesRead;
-  exchange.writtenBefore = socket.bytesWritten;
+
   if (idleSince >= 0 && previousOwner && previousOwner.status > 0) exchange.idleBeforeMs = at - idleSince;
 
   if (awaitedRetries.size > 0) noticeRetry(exchange);

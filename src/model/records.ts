@@ -96,8 +96,7 @@ export abstract class Connection implements Timeline {
 
   steps = newSteps();
   nextStep = 0;
-  /** Set while it is among the open sockets. */
-  ref: WeakRef<this> | null = null;
+
   openPlace = NOWHERE;
   /** A sweep has visited it, so a rule may be timing it. */
   swept = false;
@@ -127,6 +126,8 @@ export abstract class Connection implements Timeline {
   /** Something other than a pipe takes its data. */
   abstract readonly hasReader: boolean;
 
+  /** Learns what it has missed: a socket may have an `emit` of its own, which bypasses ours. */
+  abstract catchUp(): void;
   abstract addresses(): Addresses;
   abstract safeguards(): Safeguards;
   abstract eventNames(): EventName[];
@@ -142,6 +143,11 @@ export abstract class Connection implements Timeline {
   /** Who called `method`: the one frame that each violation pays for. */
   callerOf(method: SocketMethod): CodeFrame | undefined {
     return this.stackOf(method, 1)[0];
+  }
+
+  /** It is among the open sockets. A mock, or the pipe of a child process, never is. */
+  get isListed(): boolean {
+    return this.openPlace !== NOWHERE;
   }
 
   get idle(): boolean {

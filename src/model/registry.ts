@@ -11,14 +11,12 @@ export function isOpen(socket: Connection): boolean {
 }
 
 export function list(socket: Connection): void {
-  if (!socket.ref) socket.openPlace = openSockets.add((socket.ref = new WeakRef(socket)));
+  if (!socket.isListed) socket.openPlace = openSockets.add(socket);
 }
 
 export function unlist(socket: Connection): void {
-  if (!socket.ref) return;
-
-  openSockets.remove(socket.openPlace);
-  socket.ref = null;
+  if (socket.isListed) openSockets.remove(socket.openPlace);
+  socket.openPlace = NOWHERE;
 }
 
 export function watchPool(pool: Pool): void {

@@ -64,6 +64,7 @@ export class Visits {
 
 function visit(socket: Connection): void {
   socket.swept = true;
+  socket.catchUp();
   events.connectionSwept(socket);
   const { owner } = socket;
   if (owner instanceof ServerExchange && owner.responseSent && !owner.bodyPending) release(socket, owner);

@@ -5,7 +5,7 @@ export const NOWHERE = -1;
  * too, but each table that it outgrows points to the next, which drags short-lived sockets into the old generation.
  */
 export class WeakList<Item extends object> implements Iterable<Item> {
-  private refs: (WeakRef<Item> | null)[] = [];
+  private refs: (WeakRef<Item> | Item | null)[] = [];
   private vacant: number[] = [];
 
   /** With those that have been collected since the last walk. */
@@ -13,8 +13,8 @@ export class WeakList<Item extends object> implements Iterable<Item> {
     return this.refs.length - this.vacant.length;
   }
 
-  /** Returns the place, for `remove`. */
-  add(ref: WeakRef<Item>): number {
+  /** Returns the place, for `remove`. A weak reference is dear, so an item that is given bare gets one at the next walk. */
+  add(ref: WeakRef<Item> | Item): number {
     const place = this.vacant.pop() ?? this.refs.length;
     this.refs[place] = ref;
     return place;
@@ -36,7 +36,9 @@ export class WeakList<Item extends object> implements Iterable<Item> {
   /** Drops what has been collected on the way. */
   *[Symbol.iterator](): Generator<Item> {
     for (let place = this.refs.length - 1; place >= 0; place--) {
-      const item = this.refs[place]?.deref();
+      const ref = this.refs[place];
+      const item = ref instanceof WeakRef ? ref.deref() : ref;
+      if (item && item === ref) this.refs[place] = new WeakRef(item);
       if (item) yield item;
       else this.remove(place);
     }

@@ -1,6 +1,7 @@
 // The probes of protocols and pools. They are loaded at the first emitter that could be theirs.
 import { disown } from '../model/ownership';
 import { openSockets } from '../model/registry';
+import { classOf } from './drivers/classes';
 import { forgetDrivers, probeDrivers } from './drivers';
 import { probeClosedClients } from './drivers/closed-clients';
 import type { StartProbe } from './hooking/probe';
@@ -35,6 +36,8 @@ export function startProbesAboveNet(start: StartProbe): Probes {
 
   let requestsHooked = false;
   let subscribed = false;
+  /** fetch() makes an emitter for each request, and so do many other libraries. */
+  const ordinary = new WeakSet<object>();
   const found = (dispatcher: object, isNew: boolean): void => {
     // Not before undici has loaded: it sets up its debug log only on channels that nobody has subscribed to.
     if (!subscribed) probeUndici(undici);
@@ -46,15 +49,24 @@ export function startProbesAboveNet(start: StartProbe): Probes {
     if (earlier) undici.attempt(() => found(earlier, false));
   }
 
+  const noticeOther = (emitter: object): void => {
+    http2Classes.notice(emitter);
+    if (noticeIfAgent(emitter)) return;
+    noticeIfClient(emitter);
+    if ('dispatch' in emitter) undici.attempt(() => found(emitter, true));
+    else if (isClientSession(emitter)) http2.attempt(() => noticeSession(http2, emitter, startOverHttp2));
+    else if (classOf(emitter)) noticeIfDriver(emitter);
+    else ordinary.add((Object.getPrototypeOf(emitter) as object | null) ?? emitter);
+  };
+
   return {
     notice(emitter, isStream) {
-      if (!isStream || http2Classes.awaitsStream) http2Classes.notice(emitter);
-      if (isStream) return void (requestsHooked ||= hookIfRequest(emitter));
-      if (noticeIfAgent(emitter)) return;
-      noticeIfClient(emitter);
-      if ('dispatch' in emitter) undici.attempt(() => found(emitter, true));
-      else if (isClientSession(emitter)) http2.attempt(() => noticeSession(http2, emitter, startOverHttp2));
-      else noticeIfDriver(emitter);
+      if (isStream) {
+        if (http2Classes.awaitsStream) http2Classes.notice(emitter);
+        requestsHooked ||= hookIfRequest(emitter);
+      } else if (!ordinary.has(Object.getPrototypeOf(emitter) as object)) {
+        noticeOther(emitter);
+      }
     },
     forget() {
       for (const forget of [forgetProtocols, forgetDispatchers, forgetSessions, forgetDrivers]) forget();

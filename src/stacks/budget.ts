@@ -5,6 +5,9 @@ import type { Stack } from './frame';
 
 const BURST = 500;
 const PER_SECOND = 20;
+/** Past this demand the samples are a small share anyway, and a rule that misses one has to ask for the next. */
+const BUSY_PER_SECOND = 200;
+const PER_SECOND_WHILE_BUSY = 2;
 const RESERVE = 20_000;
 const RESERVE_PER_SECOND = 300;
 const FOCUS_MS = 60_000;
@@ -17,6 +20,7 @@ const budgets: StackBudget[] = [];
 /** Each kind of stack has its own budget, so that a frequent kind cannot starve a rare one. */
 export class StackBudget {
   private left = BURST;
+  private refused = 0;
   private focusMs = 0;
   private readonly suspectRoutes = new Set<string>();
 
@@ -34,6 +38,7 @@ export class StackBudget {
       this.left--;
       return true;
     }
+    this.refused++;
     if (this.focusMs <= 0) return always;
     // Half of the reserve is kept for the suspect routes, whose next fault may be long in coming.
     const suspect = path !== undefined && this.suspectRoutes.has(routeOf(path));
@@ -47,7 +52,10 @@ export class StackBudget {
   }
 
   refill(elapsedMs: number): void {
-    this.left = Math.min(BURST, this.left + (PER_SECOND * elapsedMs) / 1000);
+    const seconds = elapsedMs / 1000;
+    const rate = this.refused > BUSY_PER_SECOND * seconds ? PER_SECOND_WHILE_BUSY : PER_SECOND;
+    this.left = Math.min(BURST, this.left + rate * seconds);
+    this.refused = 0;
     this.focusMs = Math.max(0, this.focusMs - elapsedMs);
     if (this.focusMs === 0) this.suspectRoutes.clear();
   }

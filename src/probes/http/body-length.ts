@@ -83,7 +83,7 @@ export function afterEnd([response, sent, origin]: Ending, result: unknown): voi
   const isLong = declared > 0 && isSurplus(response, sent, declared);
   if (!isLong && (sent >= declared || response._last)) return;
   const record = recordOf(response.socket ?? response.req.socket ?? response);
-  if (!record?.ref || record.stage !== 'open' || record.peerEnded) return;
+  if (!record?.isListed || record.stage !== 'open' || record.peerEnded) return;
   const { method = '', url: path = '' } = response.req;
   const pipe = protocols.senderOf(response)?.feed?.origin ?? null;
   events.misframed(record, { kind: 'length', method, path, declared, sent, origin, pipe });
@@ -106,12 +106,14 @@ function bytesSoFar(response: Response): number {
 
 /** Node calls `_finish()` when the request is ended and its socket has been given all of it. */
 function checkRequest(request: RawClientRequest & Framing): void {
+  const carrier = request.socket && recordOf(request.socket);
+  if (carrier) carrier.requestEnded = true;
   const declared = request._contentLength;
   // Once the server has answered, to stop sending is in order.
   if (!declared || request.chunkedEncoding || request.res || request.destroyed) return;
   const exchange = requestOf(request);
   const record = exchange?.socket;
-  if (!exchange || !record?.ref || record.peerEnded) return;
+  if (!exchange || !record?.isListed || record.peerEnded) return;
   const sent = (request.socket?.bytesWritten ?? NaN) - exchange.writtenBefore - (request._header?.length ?? NaN);
   const isLong = isSurplus(request, sent, declared) && !mayHavePreamble(request, exchange);
   if (!isLong && !(sent >= 0 && sent < declared)) return;

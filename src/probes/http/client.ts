@@ -84,7 +84,7 @@ export class NodeRequest extends ClientExchange implements Traced {
 
   upload(): Upload | null {
     const { request, socket } = this;
-    if (!request?._header || !socket) return null;
+    if (!request?._header || !socket || !this.handedOver || request._contentLength === 0) return null;
     const sent = socket.bytesWritten - this.writtenBefore - request._header.length;
     const length = /\r\ncontent-length: *(\d+)/i.exec(request._header)?.[1];
     if (sent <= 0 && socket.unsentBytes <= request._header.length) return null;
@@ -105,7 +105,13 @@ export class NodeRequest extends ClientExchange implements Traced {
   letGo(): void {
     const { request } = this;
     // Node frames no body of a GET or a DELETE by itself. With no body, end() has set the length to 0.
-    if (request && request._contentLength !== 0 && !request.useChunkedEncodingByDefault && !request.chunkedEncoding) {
+    if (
+      request &&
+      this.handedOver &&
+      request._contentLength !== 0 &&
+      !request.useChunkedEncodingByDefault &&
+      !request.chunkedEncoding
+    ) {
       const head = request._header ?? '';
       const sent = (this.socket?.bytesWritten ?? 0) - this.writtenBefore;
       this.sentUnframedBody = sent > Buffer.byteLength(head) && !head.toLowerCase().includes('\r\ncontent-length:');
@@ -163,7 +169,7 @@ function onSocket(request: RawClientRequest, socket: RawSocket | undefined, erro
   // Node will write to such a socket from a stack that does not show the request.
   if (record?.neverDialled) record.origin = (adding ?? requestOf(request))?.origin ?? null;
   // A mock is never listed, and nothing can go wrong with its connection.
-  if (!record?.ref) return;
+  if (!record?.isListed) return;
   const exchange = adding ?? requestOf(request) ?? tag(request, new NodeRequest(request));
   if (exchange.socket) return;
   if (!exchange.pool && request.agent && isAgent(request.agent)) exchange.pool = poolOf(request.agent);
@@ -176,6 +182,9 @@ export function noticeHandOver(record: NetSocket): void {
   const { owner } = record;
   if (!(owner instanceof NodeRequest) || owner.handedOver || owner.request?.socket !== record.socket) return;
   owner.handedOver = true;
+  record.requestEnded = false;
+  // Asking the handle is dear, and only a body is ever measured.
+  if (owner.request._contentLength !== 0) owner.writtenBefore = record.bytesWritten;
   owner.handedOverIn = executionAsyncId();
   auditNodeListeners(record);
   owner.acquiredAt = now();

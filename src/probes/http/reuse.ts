@@ -28,9 +28,9 @@ export function probeSignals(probe: Probe): void {
 /** The owner's code is about to run with the socket at hand. */
 export function noteOwnerCallback(record: NetSocket, owner: Exchange): void {
   const id = executionAsyncId();
-  if (id <= 1 || !record.ref) return;
+  if (id <= 1 || !record.isListed) return;
   remember((record.leftovers ??= new Leftovers()).callbacks, { id, owner }, MAX_KEPT);
-  latest = { id, record: record.ref };
+  latest = { id, record: new WeakRef(record) };
   const hook = hookSignals;
   hookSignals = null;
   hook?.();

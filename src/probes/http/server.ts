@@ -80,7 +80,7 @@ export function answerTo(request: RawMessage): NodeAnswer | undefined {
 
 export function onRequest({ response, socket }: Channels['http.server.request.start']): void {
   const record = follow(socket);
-  if (!record?.ref) return;
+  if (!record?.isListed) return;
   // The body of a request that was answered early has run out by now.
   if (record.owner instanceof NodeAnswer && record.owner.responseSent) release(record, record.owner);
   receive(record, new NodeAnswer(response));

@@ -43,7 +43,7 @@ class SessionPool extends Pool {
     if (this.record !== undefined) return this.record;
     const socket = readSymbol<RawSocket>(this.session, 'socket');
     const record = socket && follow(socket);
-    this.record = record?.ref ? record : null;
+    this.record = record?.isListed ? record : null;
     if (!this.record) return null;
     this.record.multiplexed = true;
     // A session of undici is a connection in undici's pool.
@@ -172,6 +172,7 @@ export function noticeSession(probe: Probe, session: ClientHttp2Session, findFor
         probe.before('Http2Stream.close', streams, onStreamClose);
       });
       const record = (exchange.pool as SessionPool).socket();
+      exchange.writtenBefore = record?.bytesWritten ?? 0;
       if (record && !record.destroyed) acquire(record, tag(stream, exchange));
       if (exchange.pool && exchange.pool.inFlight > 1) watchPool(exchange.pool);
     });

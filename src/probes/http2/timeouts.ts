@@ -64,7 +64,7 @@ function timerMark(timed: Timed): string {
 
 function streamFiring(stream: Stream): Firing | undefined {
   const record = socketOf(stream.session);
-  if (!record?.ref || stream.closed) return undefined;
+  if (!record?.isListed || stream.closed) return undefined;
   const exchange = exchangeOf(stream);
   const hasHead = (): boolean => (record.side === 'server' ? stream.headersSent === true : exchange?.status !== 0);
   const heard = isHeard(stream);
@@ -79,7 +79,7 @@ function streamFiring(stream: Stream): Firing | undefined {
 
 function sessionFiring(session: Http2Session): Firing | undefined {
   const record = socketOf(session);
-  if (!record?.ref) return undefined;
+  if (!record?.isListed) return undefined;
   const heard = isHeard(session);
   const waiting = [...record.owners()].filter(({ status }) => status === 0);
   const isClient = record.side === 'client';

@@ -90,7 +90,7 @@ export function backlogOf(stream: object): StreamBacklog | undefined {
 /** For a write of which `isHeavy` holds, before it is made. */
 export function noticeHeavyWrite(socket: Connection, of: Backlog['of'], stream: Writable, chunk: unknown): void {
   // The pipes of a child process and the standard streams are no connections.
-  if (!socket.ref) return;
+  if (!socket.isListed) return;
   const backlog = backlogOf(stream);
   if (!backlog) return void backlogs.set(stream, new StreamBacklog(of, stream, socket.bytesWritten));
   const { length, highWaterMark } = stateOf(stream);

@@ -13,7 +13,7 @@ import { context } from '../hooking/context';
 import type { RawSocket } from '../hooking/internals';
 import { THREW } from '../hooking/probe';
 import { tag } from '../hooking/tags';
-import { isHeavy, noticeHeavyWrite } from './backlog';
+import { HEAVY_BYTES, noticeHeavyWrite, sizeOf } from './backlog';
 import { closeOf } from './close';
 import { noticeFailingDestroy } from './crashes';
 import { onDemand } from './on-demand';
@@ -88,20 +88,27 @@ function peerOf(first: unknown, second: unknown): Peer | null {
 export function onWrite(socket: RawSocket, chunk: unknown, second: unknown, third: unknown): void {
   const record = recordOf(socket);
   if (!record) return;
-  if (!record.owner && (record.unanswered || !record.written)) record.phaseSince = now();
+  const { owner } = record;
+  if (owner === null) noticeOwnWrite(record, chunk);
   record.unanswered = false;
   record.written = true;
-  if (socket.parser === null) protocols.upgradedWrite(record, chunk);
-  if (isHeavy(socket, chunk)) noticeHeavyWrite(record, 'socket', socket, chunk);
+  if (record.writeState.length + sizeOf(chunk) > HEAVY_BYTES) noticeHeavyWrite(record, 'socket', socket, chunk);
   if (record.stage !== 'open' || record.idle) return unusualWrite(record, 'write', chunk, third ?? second);
   if (record.pipes) forgetDeadPipes(record);
-  if (record.previousOwner) protocols.beforeCall(record, 'write');
+  if (record.previousOwner && (record.requestEnded || record.leftovers)) protocols.beforeCall(record, 'write');
+}
+
+/** It is part of no HTTP request. */
+function noticeOwnWrite(record: NetSocket, chunk: unknown): void {
+  if (record.unanswered || !record.written) record.phaseSince = now();
+  if (record.dials === 0 && record.socket.parser === null) protocols.upgradedWrite(record, chunk);
 }
 
 function unusualWrite(record: NetSocket, method: Write['method'], chunk: unknown, callback?: unknown): void {
   const { socket } = record;
   // Node's own HTTP client writes to each new socket while it connects.
   if (record.stage === 'connecting' && record.owner) return;
+  record.catchUp();
   // A server publishes nothing for an upgrade. It only takes its parser away.
   if (record.idle && !record.pool && !socket.parser) leavePool(record);
   const bytes = typeof chunk === 'string' || ArrayBuffer.isView(chunk) ? Buffer.byteLength(chunk as string) : 0;
@@ -120,7 +127,7 @@ export function onEnd(socket: RawSocket, chunk: unknown): void {
   const record = recordOf(socket);
   if (!record) return;
   record.noticeAccept();
-  if (socket.parser === null) protocols.upgradedWrite(record, chunk);
+  if (record.dials === 0 && socket.parser === null) protocols.upgradedWrite(record, chunk);
   if (record.stage !== 'open' || record.idle) unusualWrite(record, 'end', chunk);
   else if (record.previousOwner) protocols.beforeCall(record, 'end');
   noticeEnd(record, chunk);

@@ -38,8 +38,7 @@ export function noticeFailedClose({ failure }: NetSocket): void {
 
 function noteFailure(record: NetSocket): Failure {
   const ownerOrigin = ownerOriginOf(record) ?? record.failure?.ownerOrigin ?? null;
-  return (latest = record.failure =
-    { socket: record.ref ?? new WeakRef(record), ownerOrigin, callback: currentCallback() });
+  return (latest = record.failure = { socket: new WeakRef(record), ownerOrigin, callback: currentCallback() });
 }
 
 function ownerOriginOf({ owner, pool, multiplexed }: NetSocket): Stack | null {

@@ -28,7 +28,7 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
   switch (event) {
     case 'data':
       record.unanswered = true;
-      record.phaseSince = now();
+      if (record.owner === null) record.phaseSince = now();
       if (!record.pool && !record.owner) return undefined;
       protocols.beforeData(record, argument);
       break;

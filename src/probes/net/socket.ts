@@ -3,7 +3,7 @@ import { Socket } from 'node:net';
 import { types } from 'node:util';
 import type { SocketInfo } from '../../contract/finding';
 import type { Leftovers } from '../../model/leftovers';
-import { accept, takeOver } from '../../model/lifecycle';
+import { accept, connected, peerEnded, takeOver } from '../../model/lifecycle';
 import { hostAndPort } from '../../model/peer';
 import { Connection, type Addresses, type EventName, type Listener, type SocketMethod } from '../../model/records';
 import { list } from '../../model/registry';
@@ -41,8 +41,14 @@ export class NetSocket extends Connection {
   failure: Failure | null = null;
   private known: Addresses | null = null;
 
+  /** Its request is all written, so a write from now on is none of that request's. */
+  requestEnded = false;
+  /** Sockets come in so many shapes that each read of one is slow. */
+  readonly writeState: { length: number };
+
   constructor(readonly socket: RawSocket) {
     super();
+    this.writeState = socket._writableState as { length: number };
   }
 
   get side(): SocketInfo['side'] {
@@ -114,6 +120,12 @@ export class NetSocket extends Connection {
     const { readableFlowing, _readableState } = this.socket;
     const takesData = readableFlowing === true && this.listenerCount('data') > _readableState.pipes.length;
     return takesData || this.listenerCount('readable') > 0;
+  }
+
+  catchUp(): void {
+    const { socket } = this;
+    if (this.stage === 'connecting' && !socket.connecting && !this.inConnect && socket._handle) connected(this);
+    if (socket._readableState.ended) peerEnded(this);
   }
 
   addresses(): Addresses {
@@ -195,7 +207,7 @@ function lookUp(socket: object): NetSocket | undefined {
   const record = tagOfSocket(socket) as NetSocket | undefined;
   // A proxy, or a stream that has borrowed the socket's state, leads to the same tag.
   if (record?.socket !== socket) return undefined;
-  if (record.ref === null) return record;
+  if (!record.isListed) return record;
   latestSocket = socket;
   return (latest = record);
 }

@@ -76,7 +76,7 @@ function noteSetting(socket: TimedSocket, ms: unknown, callback: unknown): void 
 
 export function beforeFiring(socket: TimedSocket): Firing | undefined {
   const record = recordOf(socket);
-  if (!record?.ref || record.multiplexed) return undefined;
+  if (!record?.isListed || record.multiplexed) return undefined;
   const setting = settings.get(socket);
   const current = setting?.requests === record.requests ? setting : undefined;
   const expiry = socket.parser ? protocols.expiryOf(record, current) : expiryOf(record, current);

@@ -21,7 +21,7 @@ const endedAt = new WeakMap<object, Moment>();
 
 export function noticeEnd(record: NetSocket, chunk: unknown): void {
   const { socket } = record;
-  if (socket.writableEnded || !record.ref) return;
+  if (socket.writableEnded || !record.isListed) return;
   noticeLastWrite(record, 'socket', socket, chunk);
   if (record.peerEnded || record.destroysItself) return;
   record.ending = { origin: budget.close.sample(), behindBulk: followsBulk(record, chunk) } satisfies Ending;
@@ -59,7 +59,7 @@ export function discardOn(record: NetSocket): Discard | null {
   const { socket } = record;
   const { length, writelen } = stateOf(socket);
   // To destroy a request is to abort it.
-  if (length === 0 || !record.ref || record.owner instanceof ClientExchange || record.emitting === 'timeout')
+  if (length === 0 || !record.isListed || record.owner instanceof ClientExchange || record.emitting === 'timeout')
     return null;
   const message = (socket as { _httpMessage?: { finished?: boolean } | null })._httpMessage;
   if (message && !message.finished) return null;

@@ -56,6 +56,11 @@ export class UndiciExchange extends ClientExchange {
     return this.stream ? this.status === 0 && !this.wasReset : super.heardNothing;
   }
 
+  start(record: NetSocket): void {
+    if (this.request?.body) this.writtenBefore = record.bytesWritten;
+    acquire(record, this);
+  }
+
   reading(): Reading {
     if (this.status === 0 || !this.request) return 'none';
     const body = this.body();
@@ -130,7 +135,7 @@ export function startOverHttp2(client: object, record: NetSocket): UndiciExchang
   const request = readSymbol<UndiciRequest[]>(client, 'queue')?.[readSymbol<number>(client, 'pending index') ?? -1];
   if (!request || leavesHttp(request)) return undefined;
   const exchange = exchangeOf(request);
-  if (exchange && !exchange.previous) acquire(record, exchange);
+  if (exchange && !exchange.previous) exchange.start(record);
   return exchange;
 }
 
@@ -154,12 +159,12 @@ function onCreate({ request }: Channels['undici:request:create']): void {
 function onSendHeaders({ request, socket, headers }: Channels['undici:client:sendHeaders']): void {
   const exchange = exchangeOf(request);
   const record = follow(socket);
-  if (!exchange || !record?.ref || exchange.previous) return;
+  if (!exchange || !record?.isListed || exchange.previous) return;
   // undici 6 publishes nothing when it hands the socket over, so the socket counts as gone from here on.
   if (leavesHttp(request)) return record.multiplexed ? undefined : leavePool(record);
   exchange.headLength = headers.length;
   exchange.trace = injectedSpan(request.headers) ?? exchange.trace;
-  acquire(record, exchange);
+  exchange.start(record);
 }
 
 function onError({ request, error }: Channels['undici:request:error']): void {

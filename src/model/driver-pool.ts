@@ -2,24 +2,22 @@
 import type { Stack } from '../stacks/frame';
 import { remember } from '../support/collections';
 import { events } from './events';
+import type { Listened } from './listener-history';
 import { enterPool } from './ownership';
 import { patience } from './patience';
 import type { PoolWords } from './pool-words';
-import { Pool, type Connection, type EventName, type Listener, type Queue } from './records';
+import { Pool, type Connection, type Queue } from './records';
 import { watchPool } from './registry';
 import { NOWHERE, WeakList } from './weak-list';
 
 const MAX_WAITERS = 64;
 const MAX_REMEMBERED = 16;
 
-export interface AddedListener {
-  connection: PooledConnection | null;
-  event: EventName;
-  listener: Listener;
-  /** Those that the event has at the time of asking. */
-  present(): Listener[];
-  /** The stack of the call that is under way, if the budget allows. A suspect draws on the reserve. */
-  stack(suspect: boolean): Stack | null;
+/** A driver's pool, or one of its connections, as something that has listeners. */
+export interface DriverEmitter extends Listened {
+  readonly pool: DriverPool;
+  /** Null for the pool itself. */
+  readonly connection: PooledConnection | null;
 }
 
 export interface DriverWords extends PoolWords {

@@ -1,7 +1,7 @@
 // What the rules can listen to. Outside a sweep, no event fires for a healthy write, read or request.
 import type { Stack } from '../stacks/frame';
 import type { Close } from './close';
-import type { AddedListener, DriverPool } from './driver-pool';
+import type { DriverEmitter } from './driver-pool';
 import type { ClientExchange } from './exchange';
 import type { LateUse, Misuse, StrayRelease } from './late-use';
 import type { ListenerEntry } from './listener-history';
@@ -42,8 +42,8 @@ export interface Events {
   wrote(socket: Connection, write: Write | Backlog): void;
   usedAfterEnd(use: LateUse): void;
   releasedAgain(release: StrayRelease | Misuse): void;
-  listenerAdded(socket: Connection, entry: ListenerEntry): void;
-  driverListenerAdded(pool: DriverPool, added: AddedListener): void;
+  listenerAdded(emitter: Connection | DriverEmitter, entry: ListenerEntry): void;
+
   misframed(socket: Connection, fault: Misframing): void;
   timedOut(socket: Connection, timeout: FiredTimeout): void;
   /** The first `end()` of a socket that has had listeners added while it was in use. */
@@ -72,7 +72,7 @@ const SILENCE: Events = {
   usedAfterEnd: ignore,
   releasedAgain: ignore,
   listenerAdded: ignore,
-  driverListenerAdded: ignore,
+
   misframed: ignore,
   timedOut: ignore,
   ended: ignore,

@@ -2,8 +2,9 @@
 import type { CodeFrame, Stack } from '../stacks/frame';
 import type { Borrow, PooledConnection } from './driver-pool';
 import type { Leftovers } from './leftovers';
+import type { Listener } from './listener-history';
 import type { Peer } from './peer';
-import type { Connection, Exchange, Listener, SocketMethod } from './records';
+import type { Connection, Exchange, SocketMethod } from './records';
 
 export type LateUse = ReusedCall | Misuse | ClosedCall | ClosedResponse;
 

@@ -1,7 +1,7 @@
 // What a socket's requests have set up while they had it. It tells whose code is running, once they are over.
 import type { ClientExchange } from './exchange';
-import type { ListenerEntry } from './listener-history';
-import type { EventName, Exchange, Listener } from './records';
+import type { EventName, Listener, ListenerEntry } from './listener-history';
+import type { Exchange } from './records';
 
 /** A request whose steps are known by the async ids of the callbacks in which it took them. */
 export interface Traced extends ClientExchange {
@@ -15,7 +15,7 @@ export interface Traced extends ClientExchange {
   readonly timeoutMs: number;
 }
 
-export function isTraced(exchange: Exchange | null): exchange is Traced {
+export function isTraced(exchange: object | null): exchange is Traced {
   return exchange !== null && 'freedIn' in exchange;
 }
 

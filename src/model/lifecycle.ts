@@ -14,6 +14,7 @@ import { note, noteError, Step } from './timeline';
 export function dial(socket: Connection, attempt: Dial): void {
   const { again, peer, origin } = attempt;
   if (again) {
+    socket.history?.refresh();
     events.dialled(socket, attempt);
     socket.rounds++;
   }
@@ -72,6 +73,7 @@ export function peerEnded(socket: Connection): void {
 
 export function end(socket: Connection, inAnswerToPeer: boolean): void {
   if (socket.stage === 'closing' || socket.stage === 'closed') return;
+  socket.history?.refresh();
   if (socket.history) events.ended(socket);
   socket.stage = 'closing';
   socket.closedByUs = !inAnswerToPeer;
@@ -81,6 +83,7 @@ export function end(socket: Connection, inAnswerToPeer: boolean): void {
 export function destroy(socket: Connection, close: Close): void {
   const { at, by, code } = close;
   socket.close = close;
+  socket.history?.refresh();
   if (code !== null) {
     socket.errorCode = code;
     noteError(socket, at, code);

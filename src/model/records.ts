@@ -10,7 +10,7 @@ import { governingHeaders, redactMethod, redactPath, type RawHeaders } from '../
 import { isOwnDecision, type Close } from './close';
 import type { PooledConnection } from './driver-pool';
 import type { ClientExchange } from './exchange';
-import type { ListenerHistory } from './listener-history';
+import type { EventName, Listened, Listener, ListenerHistory } from './listener-history';
 import type { Peer } from './peer';
 import type { PipeLink } from './pipe-link';
 import { wordsFor, type PoolWords } from './pool-words';
@@ -19,8 +19,6 @@ import { newSteps, type Timeline } from './timeline';
 import { NOWHERE } from './weak-list';
 import type { Ending } from './writes';
 
-export type EventName = string | symbol;
-export type Listener = (...args: never[]) => unknown;
 export type SocketMethod = 'connect' | 'write' | 'end' | 'destroy' | 'destroySoon';
 
 /** `closing` begins with `end()` or `destroy()`, and `closed` with the `'close'` event. */
@@ -38,7 +36,7 @@ let lastPoolId = 0;
  * What the tracer knows of one socket. Only the socket holds its record strongly. The abstract members read the live
  * socket, and a probe supplies them.
  */
-export abstract class Connection implements Timeline {
+export abstract class Connection implements Timeline, Listened {
   id = ++lastId;
   stage: Stage = 'new';
   /** It has had no connection and no attempt at one, whatever its stage. */
@@ -83,7 +81,6 @@ export abstract class Connection implements Timeline {
   idleSince = -1;
   readWhenIdle = 0;
 
-  /** How many owners, redials and late `destroySoon()` calls it has seen. */
   rounds = 0;
   history: ListenerHistory | null = null;
   pipes: PipeLink[] | null = null;
@@ -148,6 +145,14 @@ export abstract class Connection implements Timeline {
   /** It is among the open sockets. A mock, or the pipe of a child process, never is. */
   get isListed(): boolean {
     return this.openPlace !== NOWHERE;
+  }
+
+  get traffic(): number | null {
+    return this.needsDrain ? null : this.bytesWritten;
+  }
+
+  get isShared(): boolean {
+    return this.owner !== null || this.idle;
   }
 
   get idle(): boolean {

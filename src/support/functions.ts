@@ -17,3 +17,13 @@ export function mayBeAlike(one: Callable, other: Callable): boolean {
 export function isOrBinds(callable: Callable, target: Callable): boolean {
   return callable === target || nameOf(callable) === `bound ${nameOf(target)}`;
 }
+
+/** Does `work` at the first call alone. */
+export function once(work: () => void): () => void {
+  let isDone = false;
+  return () => {
+    if (isDone) return;
+    isDone = true;
+    work();
+  };
+}

@@ -1,6 +1,7 @@
 // Clients that never connect again once they have closed, and the calls that are made on them afterwards.
 import { events } from '../../model/events';
-import { Pool, type Listener } from '../../model/records';
+import type { Listener } from '../../model/listener-history';
+import { Pool } from '../../model/records';
 import { capture } from '../../stacks/capture';
 import { peek } from '../../support/peek';
 import { readSymbol } from '../hooking/internals';

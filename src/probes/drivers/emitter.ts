@@ -1,5 +1,5 @@
 // An emitter's listeners, read without calling a method that the program may have replaced.
-import type { EventName, Listener } from '../../model/records';
+import type { EventName, Listener } from '../../model/listener-history';
 
 /** `once()` adds a wrapper that holds the real listener. */
 export type Added = Listener & { listener?: Listener };

@@ -9,7 +9,7 @@ export const HOOKS = {
   'Socket.on': 'No channel fires for a listener, nor for new net.Socket(), whose constructor adds one.',
   'Socket.addListener': 'As Socket.on.',
   'Socket.prependListener': 'As Socket.on.',
-  'Socket.removeListener': "No channel fires, and a 'removeListener' listener of ours would show.",
+  'Socket.removeListener': "No channel shows who takes the last 'error' handler off.",
   'Socket.off': 'As Socket.removeListener.',
   'Socket.removeAllListeners': 'As Socket.removeListener.',
   'Server.listen': 'No channel gives the line that made a server listen, on Node 20.',

@@ -3,9 +3,9 @@ import type { Occupancy } from '../../model/server-close';
 import { peek } from '../../support/peek';
 import type { RawResponse } from '../hooking/internals';
 import { Probe } from '../hooking/probe';
+import type { TimedSocket } from '../net/protocols';
 import { asStream, noteCloseRequest } from '../net/server-close';
 import type { NetSocket } from '../net/socket';
-import type { TimedSocket } from '../net/timeouts';
 
 export function readHttpOccupancy(record: NetSocket): Occupancy | null {
   const { parser, _httpMessage } = record.socket as TimedSocket;

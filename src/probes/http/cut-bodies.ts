@@ -6,6 +6,7 @@ import { ClientExchange } from '../../model/exchange';
 import type { CutBody } from '../../model/misframing';
 import { budget } from '../../stacks/budget';
 import { firstOutsideNode, type CodeFrame, type Stack } from '../../stacks/frame';
+import { once } from '../../support/functions';
 import { peek } from '../../support/peek';
 import type { RawClientRequest, RawMessage, RawReadable } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
@@ -31,15 +32,12 @@ export function hookIncomingMessages(probe: Probe): void {
   hooked = probe;
   const { IncomingMessage } = require('node:http') as typeof import('node:http');
   probe.before('IncomingMessage.resume', IncomingMessage.prototype, onResume);
-  hookAborts = () => probe.before('IncomingMessage.destroy', IncomingMessage.prototype, onDestroy);
+  hookAborts = once(() => probe.before('IncomingMessage.destroy', IncomingMessage.prototype, onDestroy));
 }
 
 /** Every message is destroyed in the end, so that is hooked only once a socket has gone down under one. */
 export function expectCutBodies({ owner }: NetSocket): void {
-  if (!hookAborts || !owner || (owner instanceof ClientExchange && owner.responseComplete)) return;
-  const hook = hookAborts;
-  hookAborts = undefined;
-  hook();
+  if (owner && !(owner instanceof ClientExchange && owner.responseComplete)) hookAborts?.();
 }
 
 function onDestroy(message: Message, error: unknown): void {

@@ -3,11 +3,12 @@ import { executionAsyncId, triggerAsyncId } from 'node:async_hooks';
 import { events } from '../../model/events';
 import type { ReusedCall } from '../../model/late-use';
 import { Leftovers } from '../../model/leftovers';
-import type { EventName, Exchange, Listener, SocketMethod } from '../../model/records';
+import type { EventName, Listener } from '../../model/listener-history';
+import type { Exchange, SocketMethod } from '../../model/records';
 import { isOutsideNode } from '../../stacks/frame';
 import { currentCallback } from '../../support/clock';
 import { remember } from '../../support/collections';
-import { isOrBinds } from '../../support/functions';
+import { isOrBinds, once } from '../../support/functions';
 import { peek } from '../../support/peek';
 import { context } from '../hooking/context';
 import type { Probe } from '../hooking/probe';
@@ -22,7 +23,7 @@ let hookSignals: (() => void) | null = null;
 
 export function probeSignals(probe: Probe): void {
   // Reading the global loads a part of Node, which most programs can do without.
-  hookSignals = () => probe.before('AbortSignal.addEventListener', AbortSignal.prototype, onAbortListener);
+  hookSignals = once(() => probe.before('AbortSignal.addEventListener', AbortSignal.prototype, onAbortListener));
 }
 
 /** The owner's code is about to run with the socket at hand. */
@@ -31,9 +32,7 @@ export function noteOwnerCallback(record: NetSocket, owner: Exchange): void {
   if (id <= 1 || !record.isListed) return;
   remember((record.leftovers ??= new Leftovers()).callbacks, { id, owner }, MAX_KEPT);
   latest = { id, record: new WeakRef(record) };
-  const hook = hookSignals;
-  hookSignals = null;
-  hook?.();
+  hookSignals?.();
 }
 
 function onAbortListener(signal: AbortSignal): void {
@@ -50,6 +49,8 @@ export function noteFiringListeners(record: NetSocket, event: EventName): void {
   const { leftovers, history, owner } = record;
   if (!leftovers || !history) return;
   if (record.emitting === null) leftovers.firing = null;
+  // At 'newListener' the emitter does not have the latest entry yet.
+  if (event !== 'newListener' && history.entriesOf(event).length > 0) history.refresh();
   const entries = history.entriesOf(event);
   if (!owner || !record.pool || !entries.some((entry) => entry.owner && entry.owner !== owner)) return;
   leftovers.firing = { event, entries: entries.slice(), listeners: record.listeners(event) };

@@ -4,15 +4,10 @@ import type { Stack } from '../../stacks/frame';
 import { peek } from '../../support/peek';
 import type { RawClientRequest, RawResponse } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
+import type { Expiry, TimedSocket, TimerProtocol, TimerSetting } from '../net/protocols';
 import { readingOf } from '../net/reading';
 import type { NetSocket } from '../net/socket';
-import {
-  timeoutListenerOf,
-  type Expiry,
-  type TimedSocket,
-  type TimerProtocol,
-  type TimerSetting,
-} from '../net/timeouts';
+import { timeoutListenerOf } from '../net/timeouts';
 
 type TimedRequest = RawClientRequest & {
   timeout?: number;

@@ -1,7 +1,7 @@
 // The answers that are written to a server's socket after an upgrade. Node has taken its parser away by then.
 import { events } from '../../model/events';
+import type { Listener } from '../../model/listener-history';
 import type { UpgradeAnswer } from '../../model/misframing';
-import type { Listener } from '../../model/records';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import { peek } from '../../support/peek';

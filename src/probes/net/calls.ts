@@ -108,7 +108,7 @@ function unusualWrite(record: NetSocket, method: Write['method'], chunk: unknown
   const { socket } = record;
   // Node's own HTTP client writes to each new socket while it connects.
   if (record.stage === 'connecting' && record.owner) return;
-  record.catchUp();
+  if (record.stage === 'connecting') record.catchUp();
   // A server publishes nothing for an upgrade. It only takes its parser away.
   if (record.idle && !record.pool && !socket.parser) leavePool(record);
   const bytes = typeof chunk === 'string' || ArrayBuffer.isView(chunk) ? Buffer.byteLength(chunk as string) : 0;

@@ -6,20 +6,13 @@ import { currentCallback } from '../../support/clock';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
 import { readSymbol } from '../hooking/internals';
-import { latestRecord, type NetSocket } from './socket';
+import { latestRecord, type NetSocket, type SocketFailure } from './socket';
 
 /** Codes by which ws, PostgreSQL and MySQL say that what has just come in ends the connection. */
 const FATAL_INPUT = /^(?:WS_ERR_|57P0|25P03|PROTOCOL_|ER_CLIENT_INTERACTION_TIMEOUT|ER_SERVER_SHUTDOWN)/;
 
-export interface Failure {
-  readonly socket: WeakRef<NetSocket>;
-  /** Where its request or its pool was made. The socket forgets both when it is destroyed. */
-  readonly ownerOrigin: Stack | null;
-  callback: number;
-}
-
-let latest: Failure | null = null;
-const byError = new WeakMap<object, Failure>();
+let latest: SocketFailure | null = null;
+const byError = new WeakMap<object, SocketFailure>();
 
 export function noticeFailingDestroy(record: NetSocket, { by, code }: Close, error: unknown): void {
   const isOwnDoing = code === null || code === 'Error' || code === 'ABORT_ERR' || code === 'AbortError';
@@ -36,7 +29,7 @@ export function noticeFailedClose({ failure }: NetSocket): void {
   if (failure) (latest = failure).callback = currentCallback();
 }
 
-function noteFailure(record: NetSocket): Failure {
+function noteFailure(record: NetSocket): SocketFailure {
   const ownerOrigin = ownerOriginOf(record) ?? record.failure?.ownerOrigin ?? null;
   return (latest = record.failure = { socket: new WeakRef(record), ownerOrigin, callback: currentCallback() });
 }

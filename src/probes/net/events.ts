@@ -1,7 +1,7 @@
 // What a socket emits.
 import { events } from '../../model/events';
 import { closed, connected, errored, peerEnded } from '../../model/lifecycle';
-import type { EventName } from '../../model/records';
+import type { EventName } from '../../model/listener-history';
 import { currentTurn, now } from '../../support/clock';
 import { codeOf } from '../../support/redact';
 import type { RawSocket } from '../hooking/internals';

@@ -3,6 +3,7 @@
 
 import { Server, Socket } from 'node:net';
 import { Readable, Transform } from 'node:stream';
+import { once } from '../../support/functions';
 import type { Lazy, Probe } from '../hooking/probe';
 import type * as Observers from './observers';
 import { onDemand } from './on-demand';
@@ -29,8 +30,10 @@ export function probeSockets(probe: Probe): void {
   probe.before('Socket.on', sockets, late('onAdd'));
   probe.alias('Socket.addListener', 'Socket.on', sockets, late('onAdd'));
   probe.before('Socket.prependListener', sockets, late('onAdd'));
-  probe.before('Socket.removeListener', sockets, late('onRemove'));
-  probe.alias('Socket.off', 'Socket.removeListener', sockets, late('onRemove'));
+  onDemand.removals = once(() => {
+    probe.before('Socket.removeListener', sockets, late('onRemove'));
+    probe.alias('Socket.off', 'Socket.removeListener', sockets, late('onRemove'));
+  });
   probe.before('Socket.removeAllListeners', sockets, late('onRemoveAll'));
   probe.before('Server.listen', Server.prototype, late('onListen'));
   probe.subscribe('net.server.socket', late('onAccept'));
@@ -46,10 +49,7 @@ export function probeSockets(probe: Probe): void {
 export function probePipes(probe: Probe): void {
   probe.before('Readable.pipe', Readable.prototype, late('onPipe'));
   probe.before('Readable.unpipe', Readable.prototype, late('onUnpipe'));
-  onDemand.feeds = () => {
-    onDemand.feeds = () => {};
-    probe.before('Transform.write', Transform.prototype, late('onFeedWrite'));
-  };
+  onDemand.feeds = once(() => probe.before('Transform.write', Transform.prototype, late('onFeedWrite')));
 }
 
 export function probeTimeouts(probe: Probe): void {

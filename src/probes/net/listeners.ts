@@ -1,13 +1,13 @@
-// The listeners that come onto a socket and off it.
+// The listeners that come onto a socket, and the last handler of its errors as it comes off.
 import { events } from '../../model/events';
 import { Leftovers } from '../../model/leftovers';
-import { ListenerHistory } from '../../model/listener-history';
-import type { EventName, Listener } from '../../model/records';
+import { ListenerHistory, type EventName, type Listener } from '../../model/listener-history';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import { capture } from '../../stacks/capture';
-import { isOutsideNode } from '../../stacks/frame';
+import { isOutsideNode, type Stack } from '../../stacks/frame';
 import type { RawSocket } from '../hooking/internals';
 import { CROWD, isKnownNodeListener, isNodeListener } from './node-listeners';
+import { onDemand } from './on-demand';
 import { protocols } from './protocols';
 import { follow, recordOf, type NetSocket } from './socket';
 
@@ -15,17 +15,22 @@ import { follow, recordOf, type NetSocket } from './socket';
 type Added = Listener & { listener?: Listener };
 
 export function onAdd(socket: RawSocket, event: EventName, added: Added): void {
+  if (event !== 'data' && isKnownNodeListener(added)) return;
   const record = follow(socket);
   if (record === undefined || typeof added !== 'function') return;
-  if (event === 'error' && socket.parser === null) protocols.upgradedHandler(record, added);
   if (event === 'data') protocols.readerAdded(record);
-  else if (event === 'error' && record.handlerRemoval) noticeHandler(record, added);
-  else if (record.unused) return;
+  else if (event === 'error') noticeHandler(record, added);
+  if (event !== 'data' && record.unused) return;
   if (!isRoutine(record, event, added)) recordAdd(record, event, added);
 }
 
 function noticeHandler(record: NetSocket, added: Added): void {
-  if (!isNodeListener(record, added.listener ?? added)) record.handlerRemoval = null;
+  const listener = added.listener ?? added;
+  if (isKnownNodeListener(listener)) return;
+  if (record.dials === 0 && record.socket.parser === null) protocols.upgradedHandler(record, added);
+  if (isNodeListener(record, listener)) return;
+  record.handlerRemoval = null;
+  onDemand.removals();
 }
 
 /** What healthy sockets go through, and so is not recorded. The cheap tests come first. */
@@ -48,33 +53,33 @@ function isRoutine(record: NetSocket, event: EventName, added: Added): boolean {
 function recordAdd(record: NetSocket, event: EventName, added: Added): void {
   const listener = added.listener ?? added;
   const owner = isNodeListener(record, listener) ? null : protocols.listenerOwner(record);
-  const entry = (record.history ??= new ListenerHistory()).add(record, event, listener, listener !== added, owner);
+  const after = record.stage === 'closed' ? 'close' : record.destroyed ? 'destroy' : undefined;
+  const history = (record.history ??= new ListenerHistory(record));
+  const entry = history.add({ event, listener, once: listener !== added, owner, after, sample: sampleAdder });
   if (!entry) return;
   if (owner) record.leftovers ??= new Leftovers();
   // The listeners for these two run when the socket is past harming, so nobody will ask where they came from.
-  if (owner && event !== 'close' && event !== 'error') entry.stack = budget.listener.sample();
+  if (owner && event !== 'close' && event !== 'error') entry.takeStack(false);
   events.listenerAdded(record, entry);
 }
 
-export function onRemove(socket: RawSocket, event: EventName, removed: Added): void {
-  const record = recordOf(socket);
-  if (record === undefined || (record.history === null && event !== 'error') || typeof removed !== 'function') return;
-  if (!isKnownNodeListener(removed.listener ?? removed)) recordRemoval(record, event, removed);
+export function sampleAdder(isSuspect: boolean): Stack | null {
+  return isSuspect ? stackFromReserve() : budget.listener.sample();
 }
 
-function recordRemoval(record: NetSocket, event: EventName, removed: Added): void {
-  record.history?.remove(record, event, removed.listener ?? removed);
+export function onRemove(socket: RawSocket, event: EventName, removed: Added): void {
   // A wrapper is removed by once() itself.
-  if (event !== 'error' || removed.listener || isNodeListener(record, removed)) return;
+  if (event !== 'error' || typeof removed !== 'function' || isKnownNodeListener(removed) || removed.listener) return;
+  const record = recordOf(socket);
   // Each pipe into the socket has a listener too, which handles nothing.
-  if (record.listenerCount(event) > 1 + (record.pipes?.length ?? 0)) return;
+  if (!record || isNodeListener(record, removed) || record.listenerCount(event) > 1 + (record.pipes?.length ?? 0))
+    return;
   if (record.listeners(event).includes(removed)) noteHandlerRemoval(record);
 }
 
 export function onRemoveAll(socket: RawSocket, event: EventName | undefined): void {
-  const record = recordOf(socket);
-  record?.history?.removeAll(event);
-  if ((event ?? 'error') === 'error' && record?.listenerCount('error')) noteHandlerRemoval(record);
+  const record = (event ?? 'error') === 'error' ? recordOf(socket) : undefined;
+  if (record?.listenerCount('error')) noteHandlerRemoval(record);
 }
 
 function noteHandlerRemoval(record: NetSocket): void {

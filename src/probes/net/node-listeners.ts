@@ -1,5 +1,6 @@
 // Node puts a dozen listeners on a socket for each request, and takes them off again. Knowing them spares a history.
-import type { Connection, Listener } from '../../model/records';
+import type { Listener } from '../../model/listener-history';
+import type { Connection } from '../../model/records';
 import { nameOf } from '../../support/functions';
 
 /** With this many listeners for an event, Node's own are recorded too: it has leaked them before. */

@@ -2,4 +2,5 @@
 export const onDemand = {
   ownWrite: <Write>(original: Write): Write => original,
   feeds(): void {},
+  removals(): void {},
 };

@@ -1,9 +1,33 @@
 // Where the probes of protocols join in. The net probe calls these, and knows no protocol itself.
 import type { ServerExchange } from '../../model/exchange';
-import type { EventName, Exchange, Listener, SocketMethod } from '../../model/records';
+import type { EventName, Listener } from '../../model/listener-history';
+import type { Exchange, SocketMethod } from '../../model/records';
 import type { Occupancy } from '../../model/server-close';
+import type { FiredTimeout } from '../../model/timeout';
+import type { Stack } from '../../stacks/frame';
+import type { RawSocket } from '../hooking/internals';
 import type { NetSocket } from './socket';
-import type { TimerProtocol } from './timeouts';
+
+export type TimedSocket = RawSocket & { _httpMessage?: object | null; _handleTimeout?: unknown };
+
+/** A call of `setTimeout()` that is not Node's routine. */
+export interface TimerSetting {
+  readonly origin: Stack | null;
+  /** How many requests the socket had had. The setting says nothing of a later one. */
+  readonly requests: number;
+  /** The socket has had a `'timeout'` listener. If that is gone, the timer has served its purpose. */
+  listened: boolean;
+}
+
+export type Expiry = Omit<FiredTimeout, 'ms' | 'outcome'>;
+
+/** How the protocol that has a parser on the socket takes part. */
+export interface TimerProtocol {
+  /** Where the timeout was asked for, if Node has only passed it on to the socket. */
+  originOf(socket: TimedSocket): Stack | undefined;
+  /** Null if the timer is not one that the program asked for, or if nothing waits. */
+  expiryOf(record: NetSocket, setting: TimerSetting | undefined): Expiry | null;
+}
 
 export interface Protocols extends TimerProtocol {
   /** A `'data'` listener is being added. */

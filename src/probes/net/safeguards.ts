@@ -1,11 +1,11 @@
+import type { Connection } from '../../model/records';
 import type { Safeguards } from '../../model/safeguards';
 import { peek } from '../../support/peek';
 import { readSymbol, type RawSocket } from '../hooking/internals';
-import type { NetSocket } from './socket';
 
 type ServedSocket = RawSocket & { _parent?: RawSocket | null; _httpMessage?: { _header?: string | null } | null };
 
-export function safeguardsOf(record: NetSocket): Safeguards {
+export function safeguardsOf(record: Connection & { socket: RawSocket }): Safeguards {
   const socket = record.socket as ServedSocket;
   // TLS passes the settings of the socket that it wraps on.
   const layers = socket._parent ? [socket, socket._parent] : [socket];

@@ -4,8 +4,9 @@ import { types } from 'node:util';
 import type { SocketInfo } from '../../contract/finding';
 import type { Leftovers } from '../../model/leftovers';
 import { accept, connected, peerEnded, takeOver } from '../../model/lifecycle';
+import type { EventName, Listener } from '../../model/listener-history';
 import { hostAndPort } from '../../model/peer';
-import { Connection, type Addresses, type EventName, type Listener, type SocketMethod } from '../../model/records';
+import { Connection, type Addresses, type SocketMethod } from '../../model/records';
 import { list } from '../../model/registry';
 import type { Safeguards } from '../../model/safeguards';
 import { budget } from '../../stacks/budget';
@@ -17,13 +18,20 @@ import { peek } from '../../support/peek';
 import { codeOf, redactAddress } from '../../support/redact';
 import type { Handle, RawSocket } from '../hooking/internals';
 import { tagOf, tagOfSocket, tagSocket } from '../hooking/tags';
-import type { Failure } from './crashes';
 import { originals } from './originals';
 import { safeguardsOf } from './safeguards';
 
 const { isProxy } = types;
 // The socket's own may be a subclass's, or a test's spy.
 const { eventNames, listenerCount, listeners, rawListeners } = originals;
+
+/** A socket's failure, as its owner may come to emit it. */
+export interface SocketFailure {
+  readonly socket: WeakRef<NetSocket>;
+  /** Where its request or its pool was made. The socket forgets both when it is destroyed. */
+  readonly ownerOrigin: Stack | null;
+  callback: number;
+}
 
 export class NetSocket extends Connection {
   transport: SocketInfo['transport'] = 'tcp';
@@ -38,7 +46,7 @@ export class NetSocket extends Connection {
   /** Its lookup has answered. */
   isResolved = false;
   leftovers: Leftovers | null = null;
-  failure: Failure | null = null;
+  failure: SocketFailure | null = null;
   private known: Addresses | null = null;
 
   /** Its request is all written, so a write from now on is none of that request's. */
@@ -126,6 +134,7 @@ export class NetSocket extends Connection {
     const { socket } = this;
     if (this.stage === 'connecting' && !socket.connecting && !this.inConnect && socket._handle) connected(this);
     if (socket._readableState.ended) peerEnded(this);
+    this.history?.refresh();
   }
 
   addresses(): Addresses {

@@ -1,37 +1,15 @@
 // The inactivity timer of a socket: who set it, and what came of it when it fired.
 import { events } from '../../model/events';
 import type { Outcome } from '../../model/outcome';
-import type { FiredTimeout, StalledWork } from '../../model/timeout';
+import type { StalledWork } from '../../model/timeout';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import { nextTick } from '../../support/clock';
 import { peek } from '../../support/peek';
 import { context } from '../hooking/context';
-import type { RawSocket } from '../hooking/internals';
-import { protocols } from './protocols';
+import { protocols, type Expiry, type TimedSocket, type TimerSetting } from './protocols';
 import { recordOf, type NetSocket } from './socket';
 import { noteUpgradeListener } from './upgrade-listeners';
-
-export type TimedSocket = RawSocket & { _httpMessage?: object | null; _handleTimeout?: unknown };
-
-/** A call of `setTimeout()` that is not Node's routine. */
-export interface TimerSetting {
-  readonly origin: Stack | null;
-  /** How many requests the socket had had. The setting says nothing of a later one. */
-  readonly requests: number;
-  /** The socket has had a `'timeout'` listener. If that is gone, the timer has served its purpose. */
-  listened: boolean;
-}
-
-export type Expiry = Omit<FiredTimeout, 'ms' | 'outcome'>;
-
-/** How the protocol that has a parser on the socket takes part. */
-export interface TimerProtocol {
-  /** Where the timeout was asked for, if Node has only passed it on to the socket. */
-  originOf(socket: TimedSocket): Stack | undefined;
-  /** Null if the timer is not one that the program asked for, or if nothing waits. */
-  expiryOf(record: NetSocket, setting: TimerSetting | undefined): Expiry | null;
-}
 
 interface Firing {
   record: NetSocket;

@@ -1,8 +1,8 @@
 // Tells whether a call on a reused socket comes from code that a finished request has left behind.
 import type { ReusedCall } from '../../model/late-use';
 import { isTraced, type Traced } from '../../model/leftovers';
-import type { ListenerEntry } from '../../model/listener-history';
-import type { Connection, Exchange, Listener } from '../../model/records';
+import type { Listener, ListenerEntry } from '../../model/listener-history';
+import type { Connection, Exchange } from '../../model/records';
 import { firstOutsideNode, isOutsideNode, type CodeFrame, type Stack } from '../../stacks/frame';
 import { nameOf } from '../../support/functions';
 
@@ -65,9 +65,9 @@ function byListener(socket: Connection, call: ReusedCall): FormerOwner | undefin
     Boolean(entry?.owner) && entry?.owner !== socket.owner;
   const suspects = candidates.every(isFormer) || !frame ? candidates : addedNearest(candidates, frame);
   const [listener] = suspects;
-  if (!listener?.owner || !suspects.every(isFormer)) return undefined;
+  if (!listener || !isTraced(listener.owner) || !suspects.every(isFormer)) return undefined;
   // It has fired for the very limit that it was added under, so it guards the connection and not one request.
-  const sameLimit = listener.event === 'timeout' && (listener.owner as Traced).timeoutMs === socket.timeoutMs;
+  const sameLimit = listener.event === 'timeout' && listener.owner.timeoutMs === socket.timeoutMs;
   return sameLimit ? undefined : { owner: listener.owner, through: 'listener', listener, stack };
 }
 

@@ -1,7 +1,7 @@
-// How far the listeners of one kind have grown on a socket.
-import type { ListenerEntry } from '../../model/listener-history';
+// How far the listeners of one kind have grown on an emitter.
+import type { Listened, ListenerEntry } from '../../model/listener-history';
 import { livePipes } from '../../model/pipe-link';
-import type { Connection } from '../../model/records';
+import { Connection } from '../../model/records';
 import { firstOutsideNode, placeOf } from '../../stacks/frame';
 import { mayBeAlike } from '../../support/functions';
 
@@ -24,9 +24,9 @@ export function alike(one: ListenerEntry, other: ListenerEntry): boolean {
   return here && there ? here === there || placeOf(here) === placeOf(there) : mayBeAlike(one.listener, other.listener);
 }
 
-export function growthOf(socket: Connection, like: ListenerEntry): Growth {
-  const stayed = socket.history?.entriesOf(like.event).filter((entry) => entry.growing && alike(entry, like)) ?? [];
-  const explained = pipesInOrder(socket);
+export function growthOf(emitter: Listened, like: ListenerEntry): Growth {
+  const stayed = emitter.history?.entriesOf(like.event).filter((entry) => entry.growing && alike(entry, like)) ?? [];
+  const explained = emitter instanceof Connection ? pipesInOrder(emitter) : 0;
   const distinct = (key: 'round' | 'firmRound' | 'bytesRead'): number =>
     new Set(stayed.map((entry) => entry[key])).size - explained;
   return { rounds: distinct('round'), firmRounds: distinct('firmRound'), answeredRounds: distinct('bytesRead') };

@@ -13,6 +13,15 @@ testRule('half-open-leak', {
       },
     },
     {
+      name: 'a socket that has an emit() of its own',
+      async program({ serveRaw, dial }) {
+        const { emit } = require('node:events').prototype;
+        const log = (peer) => Object.assign(peer.resume(), { emit: (...args) => emit.apply(peer, args) });
+        const site = await serveRaw(log, { allowHalfOpen: true }); // culprit
+        dial(site).end();
+      },
+    },
+    {
       name: 'a client that never reads its greeting',
       over: ['tcp', 'unix'],
       message: /with 5 bytes unread/,

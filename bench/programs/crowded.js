@@ -1,11 +1,13 @@
-// A process with 10,000 sockets and 1 GB of small objects, which times the turns of its own event loop.
+// A process with many sockets, many small objects or one large object, which times the turns of its own event loop.
 const { once } = require('node:events');
 const fs = require('node:fs');
 const http = require('node:http');
 const net = require('node:net');
 
-const SOCKETS = 10_000;
-const HEAP_BYTES = 2 ** 30;
+const SOCKETS = Number(process.env.SOCKETS ?? 200);
+const HEAP_BYTES = (process.env.HEAP_MB ?? 0) * 2 ** 20;
+const sessions = {};
+for (let key = 0; key < (process.env.KEYS ?? 0); key++) sessions[`user-${key}`] = key;
 const peer = { host: '127.0.0.1', port: Number(process.argv[2]) };
 
 // The main thread's time on a processor, which other load on the machine does not add to.
@@ -25,7 +27,7 @@ async function main() {
         'finish',
       ),
       once(
-        net.connect(peer).on('data', () => {}),
+        net.connect(peer).on('data', (id) => sessions[id]),
         'connect',
       ),
     ]);
@@ -41,7 +43,8 @@ async function main() {
     longestMs = Math.max(longestMs, at - lastAt);
     longestCpuMs = Math.max(longestCpuMs, cpu - lastCpu);
   }, 1);
-  process.on('message', () => {
+  process.on('message', (what) => {
+    if (what === 'heap') return void (globalThis.gc(), process.send(process.memoryUsage().heapUsed / 2 ** 20));
     process.send({ longestMs, longestCpuMs, cpuMs: cpuMs() - cpuAtStart });
     [cpuAtStart, longestMs, longestCpuMs] = [cpuMs(), 0, 0];
   });

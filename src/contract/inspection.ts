@@ -47,6 +47,8 @@ export interface Project {
 }
 
 export type Step =
+  /** Nothing yet, but the event loop turns. */
+  | { working: true }
   /** What only source files and maps can tell. The command reads them. */
   | { question: unknown }
   /** A part of the snapshot's list, which is too long to serialise at once. */

@@ -10,6 +10,8 @@ export interface Snapshot {
   groups: SocketGroup[];
   /** The most numerous comes first. */
   holders: Holder[];
+  /** Present if the heap had no room for all: how many of the newest sockets are in none of the lists. */
+  omitted?: number;
 }
 
 /** Sockets that are alike. */

@@ -16,6 +16,7 @@ import { keepingLastMatch } from '../support/last-match';
 import { ownTracer, residentTracer, type Observer } from './observer';
 
 const SLICE_SECONDS = 0.008;
+const STEP_SECONDS = 1;
 const SOCKETS_PER_STEP = 500;
 const OVERTIME_MS = 60_000;
 
@@ -63,11 +64,12 @@ class Visitor implements Agent {
   /** The event loop turns between slices. The tracer's own slices are too short to get through in a busy process. */
   async step(answer: unknown): Promise<Step> {
     [this.answer, this.nextStep] = [answer, undefined];
-    for (;;) {
+    for (const until = process.uptime() + STEP_SECONDS; process.uptime() < until;) {
       const step = keepingLastMatch(() => this.slice());
       if (step) return step;
       await nextTurn();
     }
+    return { working: true };
   }
 
   collect(awayMs: number): News {

@@ -47,9 +47,10 @@ export function counted(count: number, noun: string): string {
   return `${figure(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-export function summaryOf({ groups, pools }: Snapshot): string {
+export function summaryOf({ groups, pools, omitted }: Snapshot): string {
   const open = counted(sum(groups, 'count'), 'open socket');
-  return `${open}, ${figure(sum(groups, 'holding'))} holding the process, ${counted(pools.length, 'pool')}`;
+  const rest = omitted ? `. The heap had no room to list ${counted(omitted, 'more socket')}` : '';
+  return `${open}, ${figure(sum(groups, 'holding'))} holding the process, ${counted(pools.length, 'pool')}${rest}`;
 }
 
 export function sectionsOf(

@@ -5,6 +5,7 @@ import type { Work } from '../model/slices';
 import { upsert } from '../support/collections';
 import { activeHandles } from './event-loop';
 import { groupsOf, memberOf, type Member } from './groups';
+import { BYTES_PER_SOCKET, heapFacts, spareBytes } from './heap';
 import { holdersOf } from './holders';
 import { Mirror } from './mirror';
 import { Places } from './places';
@@ -12,6 +13,8 @@ import type { SnapshotSource } from './source';
 
 export { formatSnapshot } from '../outputs/pretty-snapshot';
 export { realTimers } from './event-loop';
+
+const FEWEST_SOCKETS = 100;
 
 export function* takeSnapshot(source: SnapshotSource): Work<Snapshot> {
   const mirror = new Mirror();
@@ -31,7 +34,9 @@ export function* takeSnapshot(source: SnapshotSource): Work<Snapshot> {
     const handles = activeHandles();
     const loans = new Map([...source.driverPools].flatMap((pool) => pool.loans.map((loan) => [loan.socket, loan])));
     const members: Member[] = [];
-    for (const record of source.sockets.sort((one, other) => one.id - other.id)) {
+    const room = Math.max(FEWEST_SOCKETS, Math.floor(spareBytes(heapFacts()) / BYTES_PER_SOCKET));
+    const omitted = source.sockets.length - room;
+    for (const record of source.sockets.sort((one, other) => one.id - other.id).slice(0, room)) {
       yield* places.learn(record.origin, record.pool?.origin, (record.owner ?? loans.get(record))?.origin);
       // Taken in slices, the snapshot may meet a socket that has closed meanwhile.
       if (!record.hasHandle) continue;
@@ -61,7 +66,13 @@ export function* takeSnapshot(source: SnapshotSource): Work<Snapshot> {
     }
     const groups = yield* groupsOf(members, places);
     const holders = yield* holdersOf(source, handles, groups, mirror, places);
-    return { sockets: members.map(({ socket }) => socket), pools: [...pools.values()], groups, holders };
+    return {
+      sockets: members.map(({ socket }) => socket),
+      pools: [...pools.values()],
+      groups,
+      holders,
+      ...(omitted > 0 && { omitted }),
+    };
   } finally {
     mirror.close();
   }

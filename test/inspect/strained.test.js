@@ -40,6 +40,24 @@ describeOnLinux('with a heap that is nearly full', () => {
     expect(groups).toContainEqual(expect.objectContaining({ side: 'client', count: 5, waiter: null }));
     expect((await target.traces()).inspector).toBe(null);
   });
+
+  test.concurrent("the tracer's own snapshot says how many sockets it had no room for", async () => {
+    const target = await startTarget(
+      async () => {
+        const net = require('node:net');
+        const mute = await listen(net.createServer());
+        for (let n = 0; n < 80; n++) await require('node:events').once(net.connect(mute), 'connect');
+        // V8 has read its limit at the start, so the process is short of memory in the tracer's eyes only.
+        process.execArgv.push('--max-old-space-size=1');
+        ready();
+      },
+      { flags: ['--require', PRELOAD], env: { SOCKET_TRACER_SNAPSHOT_SIGNAL: 'SIGUSR2' } },
+    );
+    await target.traces();
+    target.child.kill('SIGUSR2');
+    const [summary] = await target.waitFor(/snapshot of process.*\n/);
+    expect(summary).toMatch(/: 100 open sockets.*no room to list 60 more sockets/);
+  });
 });
 
 describeOnLinux('inspect', () => {

@@ -93,6 +93,7 @@ const snapshot = fields<Omit<Snapshot, 'sockets'>>({
     }),
   ),
   holders: listOf(fields({ kind: text, count: number, origin: maybe(frame), detail: maybe(text) })),
+  omitted: maybe(number),
 });
 
 /** The signal writes a snapshot's lists beside `pid`, and `inspect` under `snapshot`. */

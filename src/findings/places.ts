@@ -1,6 +1,6 @@
 // Occurrences that are alike but for their stack: one rule, one peer, one route. Those whose caller was not seen are
 // taken to share the others' culprit, and if there is none they make a finding of their own.
-import { patience } from '../model/patience';
+import { clock } from '../model/clock';
 import type { Rule } from '../rules/rule';
 import type { Violation } from '../rules/violation';
 import { openWindow } from '../stacks/async-window';
@@ -49,14 +49,14 @@ export class Place {
    */
   get waitMs(): number {
     const untilAnswer = this.reportedUnknown ? this.firstAnswerBy - now() : 0;
-    return Math.max(untilAnswer, Math.min(patience.ms / 2, LONGEST_WAIT_MS));
+    return Math.max(untilAnswer, Math.min(clock.patienceMs / 2, LONGEST_WAIT_MS));
   }
 
   /** What a window sees may be reported only a patience later. If that was nothing, the next one is longer. */
   lookForCaller(): void {
     if (now() < this.nextWindowAt || !openWindow(this.windowMs)) return;
-    this.firstAnswerBy ||= now() + this.windowMs + patience.longMs;
-    this.nextWindowAt = now() + 2 * this.windowMs + patience.ms;
+    this.firstAnswerBy ||= now() + this.windowMs + clock.longPatienceMs;
+    this.nextWindowAt = now() + 2 * this.windowMs + clock.patienceMs;
     this.windowMs = Math.min(LONGEST_WINDOW_MS, 2 * this.windowMs);
   }
 }

@@ -63,9 +63,7 @@ export class Reporter {
 
   report(rule: Rule, violation: Violation): void {
     const occurrence = this.occurrenceOf(rule, violation);
-    if (!occurrence) return;
-    if (violation.withhold) violation.withhold(this.judgeOnceMapped.bind(this, detached(occurrence)));
-    else this.judgeOnceMapped(occurrence, 1);
+    if (occurrence) this.judgeOnceMapped(occurrence, 1);
   }
 
   draft(rule: Rule, violation: Violation): (count: number) => void {

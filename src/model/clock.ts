@@ -3,6 +3,10 @@ import { currentTick, currentTurn, now } from '../support/clock';
 
 /** The long patience, in patiences. */
 export const LONG_PATIENCE = 4;
+/** What happens within this time of something else is taken to belong with it, as the steps of one teardown do. */
+export const MOMENT_MS = 100;
+/** The default patience is too long for what the user is waiting to hear of, such as a connect that has failed. */
+const MAX_SHORT_PATIENCE_MS = 5000;
 /** A timer may keep a socket's record alive, so a storm must not be able to set any number. */
 const MAX_TIMERS = 1000;
 
@@ -33,6 +37,10 @@ export class Clock implements RealTime {
     this.now = now;
     this.turn = turn;
     this.tick = tick;
+  }
+
+  get shortPatienceMs(): number {
+    return Math.min(this.patienceMs, MAX_SHORT_PATIENCE_MS);
   }
 
   /** The program has nothing left to run, so whatever waits would wait for ever. */

@@ -79,6 +79,11 @@ export abstract class ClientExchange extends Exchange {
     return null;
   }
 
+  /** Its only reader is a `'data'` listener, which has called `pause()`. */
+  isPausedByCall(): boolean {
+    return false;
+  }
+
   /** The server that the program named, which behind a proxy is not the socket's peer. */
   askedFor?(): Server | null;
 

@@ -8,6 +8,11 @@ export interface PipeLink {
   state(): 'live' | 'done' | 'gone';
   /** The destination is a socket or an HTTP message, or feeds one. That may be slow for reasons of its own. */
   leadsToConnection(): boolean;
+  /**
+   * Where the bytes come from, behind any transforms. `own`: a file, a socket or an HTTP message. `generated`: another
+   * `Readable`. `unknown`: a stream that is written to by hand, or by several.
+   */
+  source(): 'own' | 'generated' | 'unknown';
   /** Changes when the destination, or a stream that it feeds, takes or gives out anything. */
   progress(): string;
   /** A socket that is piped into itself. */

@@ -6,10 +6,10 @@ export type OnRepeat = (exchange: ClientExchange) => void;
 /** By `retryKeyOf`. It is empty in a healthy process, so a request costs one look at its size. */
 export const awaitedRetries = new Map<string, Set<OnRepeat>>();
 
-/** A retry may go to another server, and may be signed anew in its query. */
-export function retryKeyOf({ method, path }: ClientExchange): string {
+/** A retry goes to the same origin, and may be signed anew in its query. */
+export function retryKeyOf({ method, path, socket }: ClientExchange): string {
   const query = path.indexOf('?');
-  return `${method} ${query < 0 ? path : path.slice(0, query)}`;
+  return `${(socket?.target ?? socket?.peer)?.name} ${method} ${query < 0 ? path : path.slice(0, query)}`;
 }
 
 export function noticeRetry(exchange: ClientExchange): void {

@@ -2,6 +2,7 @@
 import { now } from '../support/clock';
 import type { Connection } from './records';
 
+/** A test suite closes a server on a new port for each test, and only the latest ones matter. */
 const MAX_SHUTDOWNS = 200;
 const THIS_HOST = ['localhost', '::1', '::', '0.0.0.0'];
 

@@ -7,6 +7,10 @@ import { openSockets, watchedPools } from './registry';
 import { atOnce, inSlices, type Work } from './slices';
 import type { Visits } from './visits';
 
+/** So that a short patience is kept to within an eighth, and a long one costs no more than a sweep a second. */
+const SWEEPS_PER_PATIENCE = 8;
+const LONGEST_INTERVAL_MS = 1000;
+
 export class Sweep {
   private readonly part = new Part('the sweep');
   private timer: NodeJS.Timeout | undefined;
@@ -24,7 +28,7 @@ export class Sweep {
 
   setPatience(ms: number): void {
     clock.setPatience(ms);
-    this.intervalMs = Math.max(1, Math.min(1000, Math.floor(ms / 8)));
+    this.intervalMs = Math.max(1, Math.min(LONGEST_INTERVAL_MS, Math.floor(ms / SWEEPS_PER_PATIENCE)));
     clearInterval(this.timer);
     this.timer = setInterval(() => this.part.attempt(() => this.tick()), this.intervalMs).unref();
   }

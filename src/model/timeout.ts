@@ -1,5 +1,4 @@
 import type { Stack } from '../stacks/frame';
-import type { Outcome } from './outcome';
 import type { Exchange } from './records';
 
 /** What the program gave the timeout to. `tls-server` stands for its `handshakeTimeout`. */
@@ -7,6 +6,9 @@ export type TimeoutHolder = 'socket' | 'request' | 'agent' | 'server' | 'tls-ser
 
 /** What stood still when it fired. */
 export type StalledWork = 'connect' | 'handshake' | 'write' | 'answer' | 'body' | 'own-answer' | 'idle';
+
+/** Of a wait. `abandoned`: it has ended, and what it waited for never came. */
+export type Outcome = 'waiting' | 'moved' | 'abandoned';
 
 /** A timeout that the program asked for has fired, and its listeners, if any, have ended nothing. */
 export interface FiredTimeout {

@@ -1,18 +1,16 @@
 import type { Dial } from '../model/events';
-import { defer, patience } from '../model/patience';
 import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
 import { nearestOwn, placeOf } from '../stacks/frame';
 import { duration } from '../support/text';
+import type { Excuse } from './engine';
 import type { Rule } from './rule';
 import { blameSampled, openedAt } from './shared/blame';
 
 /** An address that stays silent for this long, past a second SYN, is more likely down than slow. */
 const FAIR_CHANCE_MS = 1500;
-const LONGEST_WAIT_MS = 5000;
 /** So many failures are a pattern, even if each was retried with success. */
 const SYSTEMATIC = 3;
-const MAX_TARGETS = 200;
 
 /** The dials from one line to one peer. */
 interface Target {
@@ -30,8 +28,9 @@ export const connectAttemptCutShort: Rule = {
     'Give each address more time: call net.setDefaultAutoSelectFamilyAttemptTimeout(5000) at start-up, ' +
     'or pass autoSelectFamilyAttemptTimeout: 5000 where the client sets its own.',
 
-  create(report) {
-    const targets = new Map<string, Target>();
+  create(_report, engine) {
+    const { clock } = engine;
+    const targets = engine.growing<Target>();
 
     return {
       closed(socket, { loss, cutShort }) {
@@ -41,21 +40,13 @@ export const connectAttemptCutShort: Rule = {
         const { abandoned, lastCode, elapsedMs } = cutShort;
         // The last address gets all the time it needs. If that is silent too, the host is down.
         if (lastCode === 'ETIMEDOUT' || elapsedMs >= FAIR_CHANCE_MS * abandoned.length) return;
-        if (targets.size >= MAX_TARGETS) targets.clear();
-        const key = keyOf(socket);
-        const target = targets.get(key) ?? { failures: 0, retry: null, retryFailed: false };
-        targets.set(key, target);
+        const target = targets.of(keyOf(socket), () => ({ failures: 0, retry: null, retryFailed: false }));
+        if (!target) return;
         target.failures++;
         target.retry = null;
-        report({
+        engine.unless(recovery(target, clock.shortPatienceMs), {
           socket,
           culprit: blameSampled(socket.origin, budget.socket, nearestOwn),
-          withhold(confirm) {
-            const judge = (): void => {
-              if (target.failures >= SYSTEMATIC || !hasRecovered(target)) confirm(1);
-            };
-            if (!defer(Math.min(patience.ms, LONGEST_WAIT_MS), judge)) judge();
-          },
           describe: () => ({
             message:
               `The connect failed after ${duration(elapsedMs)}. Node gave up waiting for ${abandoned.join(' and ')}, ` +
@@ -78,6 +69,10 @@ export const connectAttemptCutShort: Rule = {
 function keyOf({ peer, origin }: Connection | Dial): string {
   const frame = origin && nearestOwn(origin);
   return `${peer?.name} ${frame ? placeOf(frame) : ''}`;
+}
+
+function recovery(target: Target, withinMs: number): Excuse {
+  return { withinMs, check: () => (target.failures < SYSTEMATIC && hasRecovered(target) ? 'came' : 'missing') };
 }
 
 function hasRecovered({ retry, retryFailed }: Target): boolean {

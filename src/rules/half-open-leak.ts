@@ -1,13 +1,10 @@
-import { howLong, patience, Stalls } from '../model/patience';
+import { MOMENT_MS, type Clock } from '../model/clock';
 import { livePipes } from '../model/pipe-link';
 import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
-import { currentTurn, now } from '../support/clock';
 import { plural } from '../support/text';
 import type { Rule } from './rule';
 import { blameOpening, openedAt } from './shared/blame';
-
-const JUST_CLOSED_MS = 100;
 
 export const halfOpenLeak: Rule = {
   id: 'half-open-leak',
@@ -18,8 +15,8 @@ export const halfOpenLeak: Rule = {
     'as those of an HTTP server do after an upgrade.',
   hiddenBy: ['orphaned-pipe', 'half-open-leak'],
 
-  create(report) {
-    const stalls = new Stalls();
+  create(report, engine) {
+    const { clock } = engine;
     /** Given a signal that is already aborted, Node emits 'close' and then connects all the same. */
     const dialledAfterAbort = new WeakSet<Connection>();
 
@@ -28,16 +25,16 @@ export const halfOpenLeak: Rule = {
       const unread = unreadBytes > 0 ? `, with ${plural(unreadBytes, 'byte')} unread` : '';
       const [message, hint] = dialledAfterAbort.has(socket)
         ? [
-            `A socket was dialled with a signal that was already aborted. Node emitted 'close' and connected all the same, and has kept the descriptor ${howLong(stalledMs)} since the peer left.`,
+            `A socket was dialled with a signal that was already aborted. Node emitted 'close' and connected all the same, and has kept the descriptor ${engine.howLong(stalledMs)} since the peer left.`,
             'Call signal.throwIfAborted() before net.connect().',
           ]
         : socket.stage === 'closing'
           ? [
-              `Both sides have ended, but the socket has kept its descriptor ${howLong(stalledMs)}${unread}.`,
+              `Both sides have ended, but the socket has kept its descriptor ${engine.howLong(stalledMs)}${unread}.`,
               "Unread bytes hold back 'end', and with it the close. Call socket.resume() to discard them.",
             ]
           : [
-              `The peer has closed its side, and ours has stayed open and silent ${howLong(stalledMs)}${unread}.`,
+              `The peer has closed its side, and ours has stayed open and silent ${engine.howLong(stalledMs)}${unread}.`,
               unread &&
                 "Unread bytes hold back 'end'. Read the socket, or call socket.resume() to discard them, and call socket.end() on 'end'.",
             ];
@@ -61,22 +58,20 @@ export const halfOpenLeak: Rule = {
       },
 
       connectionSwept(socket) {
-        if (!socket.peerEnded) return false;
+        if (!socket.peerEnded) return;
         // A live pipe will bring the answer, or is taking the last bytes at its own pace.
-        if (socket.owner || socket.unsentBytes > 0 || livePipes(socket.pipes).length > 0) {
-          stalls.forget(socket);
-          return true;
-        }
+        if (socket.owner || socket.unsentBytes > 0 || livePipes(socket.pipes).length > 0) return engine.forget(socket);
         if (!socket.origin) budget.socket.focus();
         // The last sweep waits for nothing, and a close that has only just come proves nothing.
-        if (patience.longMs < JUST_CLOSED_MS && hasJustClosed(socket)) return true;
+        if (clock.longPatienceMs < MOMENT_MS && hasJustClosed(socket, clock)) return;
         const mark = `${socket.bytesWritten} ${socket.unreadBytes} ${socket.stage}`;
-        return stalls.wait(socket, mark, patience.longMs, (ms) => leaked(socket, ms));
+        const ms = engine.stalled(socket, mark, clock.longPatienceMs);
+        if (ms !== null) leaked(socket, ms);
       },
     };
   },
 };
 
-function hasJustClosed({ peerEndedAt, peerEndedIn }: Connection): boolean {
-  return now() - peerEndedAt < JUST_CLOSED_MS || peerEndedIn === currentTurn();
+function hasJustClosed({ peerEndedAt, peerEndedIn }: Connection, clock: Clock): boolean {
+  return clock.now() - peerEndedAt < MOMENT_MS || peerEndedIn === clock.turn();
 }

@@ -1,14 +1,13 @@
-import { isLastSweep, patience } from '../model/patience';
 import type { Connection } from '../model/records';
 import type { Backlog } from '../model/writes';
 import { nearestOwn } from '../stacks/frame';
+import { upsert } from '../support/collections';
 import { duration } from '../support/text';
 import type { Rule } from './rule';
 import { openedAt } from './shared/blame';
 
 const MIB = 1024 * 1024;
-/** A writer with a cap of its own stops short of these, or stops adding. */
-const RISING_BYTES = 8 * MIB;
+/** Below this, nothing tells a writer that has no cap from one that has yet to reach its own, commonly 16 MiB or less. */
 const HELD_BYTES = 24 * MIB;
 /** With these there may be no time to wait before memory runs out. */
 const FLOOD_BYTES = 128 * MIB;
@@ -24,15 +23,6 @@ const NOUNS = {
   feed: 'a stream that is piped into the socket',
 };
 
-/** The times are on the sweep's clock. */
-interface Course {
-  since: number;
-  peakBytes: number;
-  heldSince: number | null;
-  sentBytes: number;
-  sentAt: number;
-}
-
 export const ignoredBackpressure: Rule = {
   id: 'ignored-backpressure',
   severity: 'warning',
@@ -42,14 +32,16 @@ export const ignoredBackpressure: Rule = {
     'skip or destroy() a peer whose writableLength (bufferedAmount on a WebSocket) is over a limit.',
   hiddenBy: ['ignored-backpressure'],
 
-  create(report) {
-    const courses = new WeakMap<Connection, Map<Backlog, Course>>();
+  create(report, engine) {
+    const { clock } = engine;
+    /** Each backlog of a socket, with the time at which it began. */
+    const backlogs = new WeakMap<Connection, Map<Backlog, number>>();
     const reported = new WeakSet<Backlog>();
 
-    function speak(socket: Connection, backlog: Backlog, { since }: Course): void {
+    function reportFault(socket: Connection, backlog: Backlog, since: number): void {
       reported.add(backlog);
       const { queuedBytes, origin } = backlog;
-      const ms = patience.awakeMs - since;
+      const ms = clock.awakeMs - since;
       report({
         socket,
         culprit: (origin && nearestOwn(origin)) ?? null,
@@ -64,42 +56,33 @@ export const ignoredBackpressure: Rule = {
       });
     }
 
-    function isProven(socket: Connection, backlog: Backlog, course: Course): boolean {
-      const { awakeMs, ms, longMs } = patience;
-      const excess = excessOf(backlog);
-      const rises = excess > course.peakBytes;
-      course.peakBytes = Math.max(course.peakBytes, excess);
-      course.heldSince = excess > HELD_BYTES ? (course.heldSince ?? awakeMs) : null;
-      const sentBytes = socket.bytesWritten - socket.queuedBytes;
-      if (sentBytes !== course.sentBytes) Object.assign(course, { sentBytes, sentAt: awakeMs });
-
-      if (backlog.samples < FEWEST_WRITES) return false;
-      if (rises && excess > RISING_BYTES && awakeMs - course.since >= longMs) return true;
-      if (course.heldSince === null) return false;
+    function hasLasted(socket: Connection, backlog: Backlog): boolean {
+      if (excessOf(backlog) <= HELD_BYTES) {
+        engine.forget(backlog);
+        return false;
+      }
+      if (backlog.ticks >= STREAM_TICKS) return engine.stillFor(backlog, 'held') >= clock.patienceMs;
       // A burst is in order as long as it drains.
-      if (backlog.ticks < STREAM_TICKS) return awakeMs - course.sentAt >= longMs;
-      return awakeMs - course.heldSince >= ms;
+      return engine.stillFor(backlog, socket.bytesWritten - socket.queuedBytes) >= clock.longPatienceMs;
     }
 
     return {
       wrote(socket, backlog) {
         if (!('of' in backlog) || reported.has(backlog)) return;
-        const own = courses.get(socket) ?? new Map<Backlog, Course>();
-        const since = patience.awakeMs;
-        const course = own.get(backlog) ?? { since, peakBytes: 0, heldSince: null, sentBytes: -1, sentAt: since };
-        courses.set(socket, own.set(backlog, course));
+        const own = backlogs.get(socket) ?? new Map<Backlog, number>();
+        backlogs.set(socket, own);
+        const since = upsert(own, backlog, () => clock.awakeMs);
         const limit = backlog.ticks < STREAM_TICKS ? BURST_BYTES : FLOOD_BYTES;
-        if (excessOf(backlog) > limit && backlog.samples >= FEWEST_WRITES) speak(socket, backlog, course);
+        if (excessOf(backlog) > limit && backlog.samples >= FEWEST_WRITES) reportFault(socket, backlog, since);
       },
 
       connectionSwept(socket) {
-        const own = courses.get(socket);
-        if (!own) return false;
-        for (const [backlog, course] of own) {
+        const own = backlogs.get(socket);
+        if (!own || clock.isLastSweep) return;
+        for (const [backlog, since] of own) {
           if (backlog.queuedBytes === 0 || reported.has(backlog)) own.delete(backlog);
-          else if (!isLastSweep() && isProven(socket, backlog, course)) speak(socket, backlog, course);
+          else if (hasLasted(socket, backlog) && backlog.samples >= FEWEST_WRITES) reportFault(socket, backlog, since);
         }
-        return own.size > 0;
       },
     };
   },

@@ -1,6 +1,4 @@
 import { ClientExchange } from '../model/exchange';
-import { Outcomes } from '../model/outcome';
-import { howLong, patience, Stalls } from '../model/patience';
 import type { Connection } from '../model/records';
 import type { FiredTimeout, StalledWork, TimeoutHolder } from '../model/timeout';
 import { budget } from '../stacks/budget';
@@ -8,6 +6,7 @@ import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { duration } from '../support/text';
 import type { Rule } from './rule';
 import { blameOpening, blameRequest, openedAt, sentAt, suspect } from './shared/blame';
+import { slowWork } from './shared/slow-work';
 import type { Culprit } from './violation';
 
 const NAMES: Record<TimeoutHolder, string> = {
@@ -57,9 +56,8 @@ export const ignoredTimeout: Rule = {
   hint: "A timeout only emits 'timeout'. Destroy the request or the socket in a listener for that event.",
   hiddenBy: ['use-after-release', 'orphaned-pipe', 'short-body', 'double-upgrade'],
 
-  create(report) {
-    const stalls = new Stalls();
-    const outcomes = new Outcomes();
+  create(report, engine) {
+    const { clock } = engine;
     const fired = new WeakMap<Connection, Set<FiredTimeout>>();
 
     function hung(socket: Connection, timeout: FiredTimeout, hungMs: number): void {
@@ -71,7 +69,7 @@ export const ignoredTimeout: Rule = {
         describe: () => ({
           message:
             `${NAMES[holder]} of ${duration(ms)} fired, and ${heard ? 'its listener ended nothing' : 'nothing acted on it'}. ` +
-            `${exchange?.label() ?? 'The connection'} has ${STATES[work]} ${howLong(hungMs)}.`,
+            `${exchange?.label() ?? 'The connection'} has ${STATES[work]} ${engine.howLong(hungMs)}.`,
           event: 'timed out, and still open',
           hint: HINTS[holder],
           stacks: [
@@ -85,10 +83,11 @@ export const ignoredTimeout: Rule = {
 
     function waits(socket: Connection, timeout: FiredTimeout): boolean {
       if (timeout.outcome() !== 'waiting') return false;
-      return stalls.wait(timeout, null, patience.longMs, (ms) => {
-        if (timeout.isDeadline) hung(socket, timeout, ms);
-        else outcomes.await(timeout.outcome, (furtherMs) => hung(socket, timeout, ms + furtherMs));
-      });
+      const ms = engine.stalled(timeout, null, clock.longPatienceMs);
+      if (ms === null) return true;
+      if (timeout.isDeadline) hung(socket, timeout, ms);
+      else engine.awaitExcuse(slowWork(clock, timeout.outcome), (furtherMs) => hung(socket, timeout, ms + furtherMs));
+      return false;
     }
 
     return {
@@ -100,9 +99,8 @@ export const ignoredTimeout: Rule = {
 
       connectionSwept(socket) {
         const timeouts = fired.get(socket);
-        if (!timeouts) return false;
+        if (!timeouts) return;
         for (const timeout of timeouts) if (!waits(socket, timeout)) timeouts.delete(timeout);
-        return timeouts.size > 0;
       },
     };
   },

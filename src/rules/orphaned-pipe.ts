@@ -1,5 +1,4 @@
 import { ServerExchange } from '../model/exchange';
-import { howLong, patience, Stalls } from '../model/patience';
 import { livePipes, type PipeLink } from '../model/pipe-link';
 import type { Connection, Exchange } from '../model/records';
 import { budget } from '../stacks/budget';
@@ -15,26 +14,26 @@ export const orphanedPipe: Rule = {
     "on each one's 'close' call the other's destroySoon() if this one's readableEnded is true, and its destroy() if not.",
   hiddenBy: ['half-open-leak', 'orphaned-pipe'],
 
-  create(report) {
-    const stalls = new Stalls();
+  create(report, engine) {
+    const { clock } = engine;
 
-    function wait(socket: Connection, link: PipeLink): boolean {
+    function wait(socket: Connection, link: PipeLink): void {
       if (!link.origin) budget.pipe.focus();
+      const ms = engine.stalled(link, socket.bytesWritten - socket.unsentBytes, clock.longPatienceMs);
+      if (ms === null) return;
       const request = socket.owner ? `, in the middle of ${socket.owner.label()}` : '';
-      return stalls.wait(link, socket.bytesWritten - socket.unsentBytes, patience.longMs, (ms) =>
-        report({
-          socket,
-          culprit: blamePipe(link),
-          describe: () => ({
-            message:
-              `The stream that ${link.partnerIs === 'source' ? 'was piped into this socket' : 'this socket was piped to'} ` +
-              `is gone, and the socket has stayed open and unused ${howLong(ms)}${request}.`,
-            event: 'still open',
-            stacks: [['piped at', link.origin], openedAt(socket)],
-            details: { stalledMs: ms, partner: link.partnerIs },
-          }),
+      report({
+        socket,
+        culprit: blamePipe(link),
+        describe: () => ({
+          message:
+            `The stream that ${link.partnerIs === 'source' ? 'was piped into this socket' : 'this socket was piped to'} ` +
+            `is gone, and the socket has stayed open and unused ${engine.howLong(ms)}${request}.`,
+          event: 'still open',
+          stacks: [['piped at', link.origin], openedAt(socket)],
+          details: { stalledMs: ms, partner: link.partnerIs },
         }),
-      );
+      });
     }
 
     return {
@@ -42,11 +41,10 @@ export const orphanedPipe: Rule = {
         const { owner } = socket;
         const links = owner ? pipesOf(owner) : socket.idle ? null : socket.pipes;
         // Once we have ended it, a socket is only being drained.
-        if (!links?.length || socket.stage === 'closing') return false;
-        if (livePipes(links).length > 0) return true;
+        if (!links?.length || socket.stage === 'closing' || livePipes(links).length > 0) return;
         const orphaned = links.find((link) => link.state() === 'gone');
-        if (!orphaned || (owner ? isReadElsewhere(owner, orphaned) : socket.hasReader)) return false;
-        return wait(socket, orphaned);
+        if (!orphaned || (owner ? isReadElsewhere(owner, orphaned) : socket.hasReader)) return;
+        wait(socket, orphaned);
       },
     };
   },

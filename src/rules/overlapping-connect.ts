@@ -1,8 +1,7 @@
 import { budget } from '../stacks/budget';
-import { now } from '../support/clock';
 import { duration } from '../support/text';
-import { blameCall, blameSampled } from './shared/blame';
 import type { Rule } from './rule';
+import { blameCall, blameSampled } from './shared/blame';
 
 export const overlappingConnect: Rule = {
   id: 'overlapping-connect',
@@ -24,7 +23,7 @@ export const overlappingConnect: Rule = {
         describe: () => ({
           message: connected
             ? 'connect() on a socket that is already connected.'
-            : `connect() while the attempt that began ${duration(now() - socket.openedAt)} ago is still pending.`,
+            : `connect() while the attempt that began ${duration(engine.clock.now() - socket.openedAt)} ago is still pending.`,
           event: 'connect, again',
           stacks: [
             ['called again at', socket.stackOf('connect')],

@@ -1,17 +1,14 @@
+import { MOMENT_MS } from '../model/clock';
 import type { WrongLength } from '../model/misframing';
-import { defer } from '../model/patience';
 import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
-import { drop } from '../support/health';
 import { redactMethod, redactPath } from '../support/redact';
 import { plural } from '../support/text';
+import type { ExcuseState } from './engine';
 import { OWNERSHIP_FAULTS, type Rule } from './rule';
 import { blameOpening, blameSampled } from './shared/blame';
 import type { Culprit, LabelledStack } from './violation';
-
-/** To close the connection right after is a way to abort a message. */
-const ABORT_MS = 100;
 
 const HINT =
   'Set Content-Length to Buffer.byteLength() of the bytes that you send, or leave it out and Node frames the body. ' +
@@ -28,7 +25,7 @@ export const shortBody: Rule = {
   hint: HINT,
   hiddenBy: OWNERSHIP_FAULTS,
 
-  create(report) {
+  create(report, engine) {
     function judge(socket: Connection, body: WrongLength): void {
       const { declared, sent } = body;
       const isResponse = socket.side === 'server';
@@ -54,11 +51,9 @@ export const shortBody: Rule = {
     return {
       misframed(socket, body) {
         if (body.kind !== 'length' || body.sent > body.declared) return;
-        const deferred = defer(ABORT_MS, () => {
-          const wasAborted = socket.closedByUs || socket.errorCode === 'ABORT_ERR';
-          if (!wasAborted) judge(socket, body);
-        });
-        if (!deferred) drop('checks');
+        // To close the connection right after is a way to abort a message.
+        const check = (): ExcuseState => (socket.closedByUs || socket.errorCode === 'ABORT_ERR' ? 'came' : 'missing');
+        engine.awaitExcuse({ withinMs: MOMENT_MS, check }, () => judge(socket, body));
       },
     };
   },

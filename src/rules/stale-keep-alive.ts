@@ -6,6 +6,7 @@ import { OWNERSHIP_FAULTS, type Rule } from './rule';
 import { blameRequest, sentAt } from './shared/blame';
 import { conflicts, headerLines, howItClosed, idleLimitsMs, metStaleSocket } from './shared/evidence';
 import { FailedRequests } from './shared/failed-requests';
+import { FlakyPeers } from './shared/flaky-peers';
 import { isUnframed, unframedBody } from './shared/unframed-body';
 import type { Violation } from './violation';
 
@@ -13,8 +14,11 @@ import type { Violation } from './violation';
 const SHORTEST_LIMIT_MS = 50;
 /** A retry that waits in a queue can take as long as a shorter pause. */
 const SHORTEST_ROUND_MS = 150;
+/** A server's timer starts before ours, and a close takes time to arrive, so this share of its limit is enough. */
+const NEAR_LIMIT = 0.8;
+/** One or two may be restarts. */
 const OCCASIONS = 3;
-/** For closes that an idle limit does not explain, such as those of a rolling restart. */
+/** For closes that an idle limit does not explain, such as those of a proxy or of a limit on requests. */
 const UNEXPLAINED_OCCASIONS = 5;
 
 const RETRY =
@@ -27,19 +31,21 @@ export const staleKeepAlive: Rule = {
   hint: `Keep the client's idle timeout below the server's. ${RETRY}`,
   hiddenBy: [...OWNERSHIP_FAULTS, 'unsolicited-data', 'stale-keep-alive'],
 
-  create(report) {
-    const failures = new FailedRequests(report);
+  create(report, engine) {
+    const failures = new FailedRequests(report, engine);
+    const flakyPeers = new FlakyPeers(engine);
     return {
       leaseFailed(socket, exchange, cause) {
         if (!exchange || cause.by !== 'peer') return;
-        if (!metStaleSocket(socket, exchange)) return;
+        flakyPeers.notice(socket, exchange, cause);
+        if (!metStaleSocket(socket, exchange, cause)) return;
         const { previousOwner } = socket;
         if (isUnframed(previousOwner)) {
           return report(unframedBody(socket, previousOwner, `${howItClosed(cause)} under ${exchange.label()}`));
         }
         const idleMs = exchange.idleBeforeMs;
         const limitMs = announcedLimitMs(socket);
-        const idledOut = idleMs >= (limitMs === null ? SHORTEST_LIMIT_MS : 0.8 * limitMs);
+        const idledOut = idleMs >= (limitMs === null ? SHORTEST_LIMIT_MS : NEAR_LIMIT * limitMs);
         // A server that has just promised to keep the connection has more likely failed over this very request.
         // A reset says that it did not read the request.
         const wasReset = cause.code === 'ECONNRESET' || cause.code === 'EPIPE';
@@ -48,7 +54,9 @@ export const staleKeepAlive: Rule = {
           {
             socket,
             exchange,
-            cause: idledOut ? 'idle' : 'unexplained',
+            // With no idling, only a limit on requests is a pattern, and that strikes at the same one each time.
+            cause: idledOut ? 'idle' : idleMs < SHORTEST_LIMIT_MS ? `request ${exchange.number}` : 'early',
+            hasOtherCause: idledOut && limitMs !== null ? undefined : flakyPeers.dropsNewOnesToo(socket),
             systematicAt: idledOut ? OCCASIONS : UNEXPLAINED_OCCASIONS,
             retry: isDoubtful
               ? null
@@ -97,7 +105,7 @@ function stale(socket: Connection, exchange: ClientExchange, cause: Close, proof
 function advise(socket: Connection, exchange: ClientExchange): string {
   const idleMs = exchange.idleBeforeMs;
   const limitMs = announcedLimitMs(socket);
-  if (limitMs !== null && idleMs >= 0.8 * limitMs) {
+  if (limitMs !== null && idleMs >= NEAR_LIMIT * limitMs) {
     const why =
       new Set(idleLimitsMs(socket.previousOwner)).size > 1
         ? 'Clients read only the first Keep-Alive header, so have the server send one.'

@@ -1,22 +1,15 @@
-import { Outcomes, type Outcome } from '../model/outcome';
 import { LONG_PATIENCE } from '../model/clock';
-import { howLong, patience } from '../model/patience';
 import type { Connection } from '../model/records';
 import type { Occupation, ServerClose } from '../model/server-close';
+import type { Outcome } from '../model/timeout';
 import { nearestOwn } from '../stacks/frame';
 import { plural } from '../support/text';
 import type { Rule } from './rule';
 import { blameOpening, openedAt } from './shared/blame';
+import { slowWork } from './shared/slow-work';
 
 /** `reused`: a kept-alive connection that goes on bringing requests. */
 type Holding = Exclude<Occupation, 'busy'> | 'reused';
-
-interface Sighting {
-  firstAt: number;
-  requestsAtFirst: number;
-  mark: number;
-  stillSince: number;
-}
 
 interface Holder {
   socket: Connection;
@@ -24,7 +17,7 @@ interface Holder {
   ms: number;
 }
 
-/** What one survey has found of a server's connections. */
+/** What one sweep has found of a server's connections. */
 interface Round {
   idle: number;
   /** Some connection is at work, so the close would be waiting anyway. */
@@ -32,6 +25,7 @@ interface Round {
   holder: Holder | null;
 }
 
+/** Each costs every sweep a look at each socket. */
 const MAX_CLOSING = 100;
 /** Fewer may have been on their way when the server closed. */
 const NEW_REQUESTS = 3;
@@ -74,27 +68,28 @@ export const stalledServerClose: Rule = {
   hint: 'close() stops accepting, and waits for the open connections. Close the idle ones yourself, and set a deadline for the rest.',
   hiddenBy: ['ignored-timeout', 'orphaned-pipe', 'socket-leak', 'double-upgrade', 'short-body'],
 
-  create(report, { clock }) {
+  create(report, engine) {
+    const { clock } = engine;
     const closing = new Map<ServerClose, Round>();
-    const sightings = new WeakMap<Connection, Sighting>();
-    const outcomes = new Outcomes();
+    const firstSeen = new WeakMap<Connection, { at: number; requests: number }>();
 
     function count(round: Round, socket: Connection, occupation: Occupation, mark: number): void {
-      const at = patience.awakeMs;
-      const seen = sightings.get(socket) ?? { firstAt: at, requestsAtFirst: socket.requests, mark, stillSince: at };
-      sightings.set(socket, seen);
-      if (occupation === 'busy' || mark !== seen.mark) Object.assign(seen, { mark, stillSince: at });
+      const first = firstSeen.get(socket) ?? { at: clock.awakeMs, requests: socket.requests };
+      firstSeen.set(socket, first);
+      const openMs = clock.awakeMs - first.at;
+      if (occupation === 'busy') engine.forget(socket);
+      const stillMs = engine.stillFor(socket, mark);
       // The last sweep of process.exit() shortens the long patience, and that exit may be the shutdown's deadline.
-      const limitMs = LONG_PATIENCE * patience.ms;
+      const limitMs = LONG_PATIENCE * clock.patienceMs;
 
-      if (occupation !== 'busy' && at - seen.stillSince >= limitMs) {
+      if (occupation !== 'busy' && stillMs >= limitMs) {
         round.idle++;
         // The report names a connection that owes no answer, unless one may.
         if (!round.holder || (occupation === 'asked' && round.holder.holding !== 'reused')) {
-          round.holder = { socket, holding: occupation, ms: at - seen.stillSince };
+          round.holder = { socket, holding: occupation, ms: stillMs };
         }
-      } else if (socket.requests - seen.requestsAtFirst >= NEW_REQUESTS && at - seen.firstAt >= limitMs) {
-        round.holder = { socket, holding: 'reused', ms: at - seen.firstAt };
+      } else if (socket.requests - first.requests >= NEW_REQUESTS && openMs >= limitMs) {
+        round.holder = { socket, holding: 'reused', ms: openMs };
       } else {
         round.working = true;
         clock.inDoubt ||= occupation !== 'busy';
@@ -108,7 +103,7 @@ export const stalledServerClose: Rule = {
         socket,
         culprit: (close.origin && nearestOwn(close.origin)) ?? blameOpening(socket),
         describe: () => ({
-          message: `server.close() has waited ${howLong(ms)} on ${what}${others}.`,
+          message: `server.close() has waited ${engine.howLong(ms)} on ${what}${others}.`,
           event: 'still keeps its server from closing',
           hint,
           stacks: [['closed at', close.origin], openedAt(socket)],
@@ -123,27 +118,27 @@ export const stalledServerClose: Rule = {
       const written = socket.bytesWritten;
       const outcome = (): Outcome =>
         socket.bytesWritten !== written ? 'moved' : socket.stage === 'open' ? 'waiting' : 'abandoned';
-      outcomes.await(outcome, (furtherMs) => stalled(close, { ...holder, ms: holder.ms + furtherMs }, idle));
+      engine.awaitExcuse(slowWork(clock, outcome), (furtherMs) =>
+        stalled(close, { ...holder, ms: holder.ms + furtherMs }, idle),
+      );
     }
 
     return {
       serverClosing(close) {
-        // The survey under way may have passed some of its connections, so that round proves nothing.
+        // The sweep under way may have passed some of its connections, so that round proves nothing.
         if (close.origin && closing.size < MAX_CLOSING) closing.set(close, { idle: 0, working: true, holder: null });
       },
 
       connectionSwept(socket) {
         // A connection that either side has begun to close is the business of other rules.
-        if (closing.size === 0 || socket.stage !== 'open' || socket.peerEnded) return false;
+        if (closing.size === 0 || socket.stage !== 'open' || socket.peerEnded) return;
         for (const [close, round] of closing) {
           const connection = close.occupancyOf(socket);
           if (connection) count(round, socket, connection.occupation, connection.mark);
         }
-        return false;
       },
 
-      sweepEnded(isOutOfDescriptors) {
-        if (isOutOfDescriptors) return;
+      sweepEnded() {
         for (const [close, { idle, working, holder }] of closing) {
           const isStalled = holder !== null && (!working || holder.holding === 'reused') && close.awaited;
           if (isStalled && close.pending) judge(close, holder, idle);

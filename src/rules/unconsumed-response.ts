@@ -1,15 +1,13 @@
 import { isOwnDecision } from '../model/close';
 import { ClientExchange, type DeadEnd } from '../model/exchange';
-import { howLong, patience, Stalls } from '../model/patience';
 import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
-import { now } from '../support/clock';
 import { duration } from '../support/text';
+import type { Excuse } from './engine';
 import { OWNERSHIP_FAULTS, type Rule } from './rule';
 import { blameRequest, blameSampled, sentAt, suspect } from './shared/blame';
-import { isHeldUpByPeer } from './shared/blocked-writers';
-import { OpenVerdicts, type OpenVerdict } from './shared/open-verdicts';
+import { BlockedWriters } from './shared/blocked-writers';
 import { WaitingResponses } from './shared/waiting-responses';
 import type { Violation } from './violation';
 
@@ -39,11 +37,14 @@ export const unconsumedResponse: Rule = {
   hint: DISCARD,
   hiddenBy: OWNERSHIP_FAULTS,
 
-  create(report) {
-    const stalls = new Stalls();
-    const waiting = new WaitingResponses();
-    const closedUnread = new OpenVerdicts();
+  create(report, engine) {
+    const { clock } = engine;
+    const waiting = new WaitingResponses(clock);
+    const writers = new BlockedWriters(clock);
     const reported = new WeakSet<ClientExchange>();
+
+    const sinceRequest = ({ acquiredAt }: ClientExchange): string =>
+      `${duration(clock.now() - acquiredAt)} after the request`;
 
     function reportOnce(socket: Connection, exchange: ClientExchange, until: string): void {
       if (!reported.has(exchange)) report(unconsumed(socket, exchange, until));
@@ -52,40 +53,38 @@ export const unconsumedResponse: Rule = {
 
     function wait(socket: Connection, exchange: ClientExchange): void {
       const reading = exchange.reading();
-      if (reading === 'none' || reading === 'read' || exchange.mayClose) return stalls.forget(exchange);
+      if (reading === 'none' || reading === 'read' || exchange.mayClose) return engine.forget(exchange);
       suspect(exchange);
       const taken = exchange.readMark();
       const turns = reading === 'unread' ? waiting.wait(socket, exchange) : 0;
       const pilesUp = waiting.pileUp(exchange);
-      stalls.wait(exchange, `${taken} ${turns}`, pilesUp ? patience.ms : patience.longMs, (ms) => {
-        if (!exchange.deadEnd() && isHeldUpByPeer()) return stalls.forget(exchange);
-        reportOnce(socket, exchange, `${howLong(ms)}${pilesUp ? ', and such responses keep piling up' : ''}`);
-      });
+      const ms = engine.stalled(exchange, `${taken} ${turns}`, pilesUp ? clock.patienceMs : clock.longPatienceMs);
+      if (ms === null) return;
+      if (!exchange.deadEnd() && writers.mayHoldUp(exchange)) return engine.forget(exchange);
+      reportOnce(socket, exchange, `${engine.howLong(ms)}${pilesUp ? ', and such responses keep piling up' : ''}`);
     }
 
     /** A complete response can still be read after its connection has closed. */
     function awaitLateReader(socket: Connection, exchange: ClientExchange, closer: string): void {
-      const deadEnd = now() - exchange.answeredAt >= Math.min(BRIEF_MS, patience.ms) ? exchange.deadEnd() : null;
-      if (!deadEnd || reported.has(exchange) || !closedUnread.admits()) return;
-      report({
-        ...unconsumed(socket, exchange, `until ${closer} closed the connection, ${sinceRequest(exchange)}`),
-        withhold: (confirm) => closedUnread.add(lateReader(deadEnd, confirm)),
-      });
+      const deadEnd =
+        clock.now() - exchange.answeredAt >= Math.min(BRIEF_MS, clock.patienceMs) ? exchange.deadEnd() : null;
+      if (!deadEnd || reported.has(exchange)) return;
+      const until = `until ${closer} closed the connection, ${sinceRequest(exchange)}`;
+      engine.unless(lateReader(deadEnd, clock.longPatienceMs), unconsumed(socket, exchange, until));
     }
 
     return {
       connectionSwept(socket) {
         waiting.update(socket);
-        if (!(socket.owner instanceof ClientExchange)) return false;
+        if (!(socket.owner instanceof ClientExchange)) return;
         for (const exchange of socket.owners()) wait(socket, exchange as ClientExchange);
-        return true;
       },
 
       leaseFailed(socket, exchange) {
         if (!exchange?.wasCollected) return;
         waiting.leave(socket, exchange);
         // A small body that was merely still on its way would have freed the socket by itself.
-        if (stalls.has(exchange) || socket.bytesRead - exchange.readBefore >= BUFFERED_BYTES) {
+        if (engine.isTiming(exchange) || socket.bytesRead - exchange.readBefore >= BUFFERED_BYTES) {
           reportOnce(socket, exchange, `until it was garbage-collected, ${sinceRequest(exchange)}`);
         }
       },
@@ -101,8 +100,8 @@ export const unconsumedResponse: Rule = {
   },
 };
 
-function lateReader({ untouched }: DeadEnd, confirm: (count: number) => void): OpenVerdict {
-  return { look: () => (untouched() ? 'stands' : 'cleared'), close: (upheld) => upheld && confirm(1) };
+function lateReader({ untouched }: DeadEnd, withinMs: number): Excuse {
+  return { withinMs, check: () => (untouched() ? 'missing' : 'came') };
 }
 
 function unconsumed(socket: Connection, exchange: ClientExchange, until: string): Violation {
@@ -126,8 +125,4 @@ function unconsumed(socket: Connection, exchange: ClientExchange, until: string)
       details: { status: exchange.status, rawHeaders: exchange.headers(), trailers: exchange.trailerNames ?? [] },
     }),
   };
-}
-
-function sinceRequest(exchange: ClientExchange): string {
-  return `${duration(now() - exchange.acquiredAt)} after the request`;
 }

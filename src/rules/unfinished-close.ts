@@ -1,4 +1,3 @@
-import { howLong, isLastSweep, patience, Stalls } from '../model/patience';
 import type { Connection } from '../model/records';
 import type { Ending } from '../model/writes';
 import { budget } from '../stacks/budget';
@@ -20,14 +19,14 @@ export const unfinishedClose: Rule = {
     'If no answer is due, socket.destroySoon() closes as soon as the data is out.',
   hiddenBy: ['unfinished-close', 'orphaned-pipe', 'ignored-backpressure', 'listener-leak', 'write-after-close'],
 
-  create(report) {
-    const stalls = new Stalls(false);
+  create(report, engine) {
+    const { clock } = engine;
     /** Where the peer is in this process too and has seen our FIN, the fault is its own: `half-open-leak`. */
     let halfOpen = new Set<string>();
-    let surveyed = new Set<string>();
+    let halfOpenInThisSweep = new Set<string>();
     let anyEnded = false;
 
-    function speak(socket: Connection, ending: Ending, ms: number): void {
+    function reportFault(socket: Connection, ending: Ending, ms: number): void {
       if (halfOpen.has(connectionOf(socket, 'peer'))) return;
       const { unsentBytes } = socket;
       report({
@@ -36,8 +35,8 @@ export const unfinishedClose: Rule = {
         describe: () => ({
           message:
             unsentBytes > 0
-              ? `end() has waited ${howLong(ms)} behind ${plural(unsentBytes, 'byte')} that the peer does not take, and the socket stays open.`
-              : `We have ended our side, and the peer has neither closed its own nor sent anything ${howLong(ms)}.`,
+              ? `end() has waited ${engine.howLong(ms)} behind ${plural(unsentBytes, 'byte')} that the peer does not take, and the socket stays open.`
+              : `We have ended our side, and the peer has neither closed its own nor sent anything ${engine.howLong(ms)}.`,
           event: 'still open',
           stacks: [['ended at', ending.origin], openedAt(socket)],
           details: { stalledMs: ms, unsentBytes },
@@ -48,22 +47,21 @@ export const unfinishedClose: Rule = {
     return {
       connectionSwept(socket) {
         const { ending } = socket;
-        if (socket.peerEnded && anyEnded) surveyed.add(connectionOf(socket, 'ours'));
-        if (!ending || socket.stage !== 'closing' || socket.peerEnded) return false;
+        if (socket.peerEnded && anyEnded) halfOpenInThisSweep.add(connectionOf(socket, 'ours'));
+        if (!ending || socket.stage !== 'closing' || socket.peerEnded) return;
         const { backedUp, timeout } = socket.safeguards();
-        if (isLastSweep() || backedUp || timeout) return false;
+        if (clock.isLastSweep || backedUp || timeout) return;
         anyEnded = true;
         if (!ending.origin) budget.close.focus();
         const mark = `${socket.bytesRead} ${socket.unsentBytes} ${socket.queuedBytes}`;
-        stalls.wait(ending, mark, patience.longMs * (ending.behindBulk ? FOR_BULK : 1), (ms) =>
-          speak(socket, ending, ms),
-        );
-        return false;
+        const limitMs = clock.longPatienceMs * (ending.behindBulk ? FOR_BULK : 1);
+        const ms = engine.stalled(ending, mark, limitMs, { common: true });
+        if (ms !== null) reportFault(socket, ending, ms);
       },
 
-      sweepEnded(isOutOfDescriptors) {
-        if (isOutOfDescriptors) return;
-        if (halfOpen.size > 0 || surveyed.size > 0) [halfOpen, surveyed] = [surveyed, new Set()];
+      sweepEnded() {
+        if (halfOpen.size > 0 || halfOpenInThisSweep.size > 0)
+          [halfOpen, halfOpenInThisSweep] = [halfOpenInThisSweep, new Set()];
       },
     };
   },

@@ -1,9 +1,8 @@
+import { MOMENT_MS } from '../model/clock';
 import type { CutBody } from '../model/misframing';
-import { defer, patience } from '../model/patience';
 import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
 import { nearestOwn } from '../stacks/frame';
-import { now } from '../support/clock';
 import { drop } from '../support/health';
 import { redactMethod, redactPath } from '../support/redact';
 import { OWNERSHIP_FAULTS, type Rule } from './rule';
@@ -11,8 +10,6 @@ import type { Culprit } from './violation';
 
 /** The time that the program gets to clean up by some way that we do not see. */
 const GRACE_MS = 1000;
-/** A cut that is younger when the run ends may be part of its teardown. */
-const TEARDOWN_MS = 100;
 
 export const unhandledAbort: Rule = {
   id: 'unhandled-abort',
@@ -23,13 +20,15 @@ export const unhandledAbort: Rule = {
     "Add res.on('error', ...), or read it with stream.pipeline() or for await.",
   hiddenBy: [...OWNERSHIP_FAULTS, 'unconsumed-response', 'orphaned-pipe'],
 
-  create(report) {
+  create(report, engine) {
+    const { clock } = engine;
     let serverClosedAt = -Infinity;
 
-    function judge(socket: Connection, cut: CutBody, cutAt: number, isLastSweep: boolean): void {
+    function judge(socket: Connection, cut: CutBody, cutAt: number): void {
       // A script that runs out of work right after the cut has ended because of it, unless it was shutting down anyway.
-      const endedByCut = patience.ms === 0 && cutAt - serverClosedAt > TEARDOWN_MS;
-      if (isLastSweep && now() - cutAt < TEARDOWN_MS && !endedByCut) return;
+      const endedByCut = clock.isRunOver && cutAt - serverClosedAt > MOMENT_MS;
+      // Otherwise a cut that is so young when the run ends may be part of its teardown.
+      if (clock.isLastSweep && clock.now() - cutAt < MOMENT_MS && !endedByCut) return;
       const waiter = cut.waiter();
       if (!waiter) return;
       report({
@@ -62,13 +61,12 @@ export const unhandledAbort: Rule = {
     }
 
     return {
-      serverClosing: () => void (serverClosedAt = now()),
+      serverClosing: () => void (serverClosedAt = clock.now()),
       misframed(socket, cut) {
         if (cut.kind !== 'cut') return;
         if (!cut.reader) budget.reader.focus();
-        const cutAt = now();
-        if (!defer(Math.min(patience.ms, GRACE_MS), (isLastSweep) => judge(socket, cut, cutAt, isLastSweep)))
-          drop('checks');
+        const cutAt = clock.now();
+        if (!clock.after(Math.min(clock.patienceMs, GRACE_MS), () => judge(socket, cut, cutAt))) drop('checks');
       },
     };
   },

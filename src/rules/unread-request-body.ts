@@ -1,8 +1,6 @@
 import type { Close } from '../model/close';
 import { ServerExchange, type EarlyAnswer } from '../model/exchange';
-import { howLong, patience, Stalls } from '../model/patience';
 import type { Connection } from '../model/records';
-import { now } from '../support/clock';
 import type { Rule } from './rule';
 import { blamePipe, blameRequest, suspect } from './shared/blame';
 import { conflicts, LARGE_BODY_BYTES } from './shared/evidence';
@@ -25,9 +23,9 @@ export const unreadRequestBody: Rule = {
     'Otherwise the client gets EPIPE, ECONNRESET or a hang in place of the answer.',
   hiddenBy: ['unread-request-body'],
 
-  create(report) {
-    const stalls = new Stalls();
-    const watchUpload = stuckUploads(report);
+  create(report, engine) {
+    const { clock } = engine;
+    const watchUpload = stuckUploads(report, engine);
 
     function unread(socket: Connection, exchange: ServerExchange, what: string): void {
       const length = exchange.headerValues('content-length')[0];
@@ -60,13 +58,15 @@ export const unreadRequestBody: Rule = {
         const exchange = answeredEarly(socket);
         if (!exchange) return watchUpload(socket);
         const reading = exchange.reading();
-        if (!exchange.backedUp || reading === 'read') return true;
+        if (!exchange.backedUp || reading === 'read') return;
         suspect(exchange);
         // A request that has been destroyed can never be read again.
-        stalls.wait(exchange, socket.bytesRead, reading === 'none' ? patience.ms : patience.longMs, (ms) =>
-          unread(socket, exchange, `has not read ${howLong(ms)}`),
+        const ms = engine.stalled(
+          exchange,
+          socket.bytesRead,
+          reading === 'none' ? clock.patienceMs : clock.longPatienceMs,
         );
-        return true;
+        if (ms !== null) unread(socket, exchange, `has not read ${engine.howLong(ms)}`);
       },
     };
   },
@@ -76,14 +76,14 @@ function answeredEarly({ owner }: Connection): ServerExchange | null {
   return owner instanceof ServerExchange && owner.earlyAnswer && owner.bodyPending ? owner : null;
 }
 
-function breaksUpload(socket: Connection, exchange: ServerExchange, { by, expired }: Close): boolean {
+function breaksUpload(socket: Connection, exchange: ServerExchange, { by, expired, at }: Close): boolean {
   const answer = exchange.earlyAnswer;
   if (!answer || by === 'peer' || isDeliberate(exchange)) return false;
   // The client has hung in its upload until the server's idle timer ran out.
   if (expired) return exchange.backedUp;
   // A close that does not come with the answer is a shutdown, or the end of a grace period.
-  if (now() - answer.at > RECENT_MS && socket.stage !== 'closing') return false;
-  return exchange.backedUp || (!hasLingered(socket, exchange, answer) && isArriving(socket, exchange, answer));
+  if (at - answer.at > RECENT_MS && socket.stage !== 'closing') return false;
+  return exchange.backedUp || (!hasLingered(socket, exchange, answer) && isArriving(socket, exchange, answer, at));
 }
 
 function isDeliberate(exchange: ServerExchange): boolean {
@@ -97,10 +97,10 @@ function hasLingered(socket: Connection, exchange: ServerExchange, answer: Early
   return sentSince <= TERMINATOR_BYTES && answer.at - exchange.acquiredAt > RECENT_MS && exchange.reading() === 'read';
 }
 
-function isArriving(socket: Connection, exchange: ServerExchange, answer: EarlyAnswer): boolean {
+function isArriving(socket: Connection, exchange: ServerExchange, answer: EarlyAnswer, at: number): boolean {
   const { bytesRead } = socket;
   if (bytesRead > answer.bytesRead) return true;
-  if (now() - exchange.acquiredAt > RECENT_MS) return false;
+  if (at - exchange.acquiredAt > RECENT_MS) return false;
   // The read that brought the request's head counts too.
   const arrived = bytesRead - (exchange.number === 1 ? 0 : exchange.readBefore);
   return Math.max(arrived, Number(exchange.headerValues('content-length')[0] ?? 0) - arrived) >= LARGE_BODY_BYTES;

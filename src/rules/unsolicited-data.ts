@@ -1,5 +1,4 @@
 import type { StrayBytes, WrongLength } from '../model/misframing';
-import { defer } from '../model/patience';
 import type { Connection, Exchange } from '../model/records';
 import { drop } from '../support/health';
 import { plural } from '../support/text';
@@ -9,6 +8,7 @@ import { headerLines } from './shared/evidence';
 import { surplusBody } from './shared/surplus-body';
 import { isUnframed, unframedBody } from './shared/unframed-body';
 
+/** Within this time a response of our own server has reached a client of this thread. */
 const MEETING_MS = 200;
 
 export const unsolicitedData: Rule = {
@@ -20,7 +20,7 @@ export const unsolicitedData: Rule = {
     'and that it answers each request once. Until then, use a new connection for each request, which spares the next one.',
   hiddenBy: [...OWNERSHIP_FAULTS, 'unsolicited-data'],
 
-  create(report) {
+  create(report, { clock }) {
     /** Our own servers' responses whose surplus a client of this thread may be about to meet. That is one fault. */
     const unmet = new Set<WrongLength>();
 
@@ -32,7 +32,7 @@ export const unsolicitedData: Rule = {
 
     function sentSurplus(socket: Connection, body: WrongLength): void {
       if (socket.side === 'client') return report(surplusBody(socket, body));
-      if (defer(MEETING_MS, () => unmet.delete(body) && report(surplusBody(socket, body)))) unmet.add(body);
+      if (clock.after(MEETING_MS, () => unmet.delete(body) && report(surplusBody(socket, body)))) unmet.add(body);
       else drop('checks');
     }
 

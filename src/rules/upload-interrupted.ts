@@ -7,6 +7,7 @@ import { conflicts, howItClosed, LARGE_BODY_BYTES, metStaleSocket } from './shar
 import { FailedRequests } from './shared/failed-requests';
 import type { Violation } from './violation';
 
+/** One or two may be a token that has expired, and is renewed for the retry. */
 const REFUSALS = 3;
 /** Without a status it may be a restart or a weak link, which resumable uploads are made for. */
 const SILENT_CLOSES = 5;
@@ -25,13 +26,13 @@ export const uploadInterrupted: Rule = {
   hint: `${CHECK} To get a refusal as a status with http or http2, ${EXPECT} Otherwise ${ASK_FIRST}`,
   hiddenBy: OWNERSHIP_FAULTS,
 
-  create(report) {
-    const failures = new FailedRequests(report);
+  create(report, engine) {
+    const failures = new FailedRequests(report, engine);
     return {
       leaseFailed(socket, exchange, cause) {
         if (!exchange || cause.by !== 'peer') return;
         const upload = socket.stage === 'connecting' ? null : exchange.upload();
-        if (!upload || !(upload.pending || cause.whileWriting) || metStaleSocket(socket, exchange)) return;
+        if (!upload || !(upload.pending || cause.whileWriting) || metStaleSocket(socket, exchange, cause)) return;
         const { status, responseComplete } = exchange;
         // With the whole answer in and no error, the request has not failed.
         if (responseComplete && cause.code === null) return;

@@ -1,12 +1,11 @@
 import { budget } from '../stacks/budget';
 import { isOutsideNode } from '../stacks/frame';
-import { now } from '../support/clock';
 import { redactEvent } from '../support/redact';
 import { duration, plural } from '../support/text';
+import type { Rule } from './rule';
 import { blameSampled, sentAt } from './shared/blame';
 import { driverUseAfterRelease } from './shared/driver-misuse';
 import { formerOwnerOf } from './shared/former-owner';
-import type { Rule } from './rule';
 
 export const useAfterRelease: Rule = {
   id: 'use-after-release',
@@ -26,7 +25,7 @@ export const useAfterRelease: Rule = {
         socket,
         culprit: caller,
         describe: () => ({
-          message: `${method}() on a socket that went back to its pool ${duration(now() - socket.idleSince)} ago.`,
+          message: `${method}() on a socket that went back to its pool ${duration(engine.clock.now() - socket.idleSince)} ago.`,
           event: `${method}, ${plural(bytes, 'byte')}`,
           by: previousOwner,
           stacks: [['written at', socket.stackOf(method)], sentAt(previousOwner, 'last owned by ')],

@@ -48,11 +48,6 @@ export interface Violation {
   formerCulprit?: Culprit;
   /** It is no fault if this frame proves to be a package's. */
   onlyIfOwn?: CodeFrame;
-  /**
-   * For a verdict that is still open. The finding is drafted now, so that the rule need not keep the socket, and it is
-   * made only if the rule comes to call `confirm`.
-   */
-  withhold?(confirm: (count: number) => void): void;
   /** Called at once or never: most repeats are only counted. */
   describe(): Description;
 }

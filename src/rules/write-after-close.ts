@@ -1,6 +1,5 @@
 import type { Connection } from '../model/records';
 import { isOutsideNode, type CodeFrame } from '../stacks/frame';
-import { currentTick } from '../support/clock';
 import { plural } from '../support/text';
 import type { Rule } from './rule';
 import { blamePipe, openedAt } from './shared/blame';
@@ -21,8 +20,8 @@ export const writeAfterClose: Rule = {
 
   hiddenBy: ['double-upgrade'],
 
-  create: (report) => ({
-    ...closedResponses(report),
+  create: (report, engine) => ({
+    ...closedResponses(report, engine),
 
     wrote(socket, write) {
       if ('of' in write) return;
@@ -32,12 +31,13 @@ export const writeAfterClose: Rule = {
       // A goodbye through end() to a peer that has left is teardown, and no lost data.
       const announced = stage === 'closed' && method === 'write';
       if (!(ended || announced) || socket.neverDialled) return;
-      if (hasCallback && socket.destroyed && !keepsWriting(socket)) return;
+      if (hasCallback && socket.destroyed && !keepsWriting(socket, engine.clock.tick())) return;
 
       const canBePiped = !isOutsideNode(caller) && ended && !socket.destroyed && socket.requests === 0;
       const pipe = canBePiped ? socket.pipes?.findLast((link) => link.partnerIs === 'source') : undefined;
       const culprit = pipe ? blamePipe(pipe) : isOutsideNode(caller) && caller;
-      if (culprit === false || (caller?.author === 'package' && continuesMessage(socket, caller))) return;
+      if (culprit === false || (caller?.author === 'package' && continuesMessage(socket, caller, engine.clock.tick())))
+        return;
       report({
         socket,
         culprit,
@@ -58,17 +58,17 @@ export const writeAfterClose: Rule = {
   }),
 };
 
-function keepsWriting(socket: Connection): boolean {
-  const { tick, times } = told.get(socket) ?? { tick: -1, times: -1 };
-  const latest = { tick: currentTick(), times: tick === currentTick() ? times : times + 1 };
+function keepsWriting(socket: Connection, tick: number): boolean {
+  const before = told.get(socket) ?? { tick: -1, times: -1 };
+  const latest = { tick, times: before.tick === tick ? before.times : before.times + 1 };
   told.set(socket, latest);
   return latest.times >= TIMES_TOLD;
 }
 
 /** A package's encoder writes one message in pieces, from several lines. That is one fault, not one for each line. */
-function continuesMessage(socket: Connection, caller: CodeFrame): boolean {
+function continuesMessage(socket: Connection, caller: CodeFrame, tick: number): boolean {
   const first = firstWrites.get(socket);
-  if (first?.tick === currentTick()) return first.caller.file === caller.file && first.caller.line !== caller.line;
-  firstWrites.set(socket, { tick: currentTick(), caller });
+  if (first?.tick === tick) return first.caller.file === caller.file && first.caller.line !== caller.line;
+  firstWrites.set(socket, { tick, caller });
   return false;
 }

@@ -1,6 +1,6 @@
 // Notices when the process has run out of file descriptors. That is the harm which the rules on leaks warn of, and the
 // process may not outlive it, so they stop waiting.
-import { clock } from '../model/clock';
+import { clock, MOMENT_MS } from '../model/clock';
 import { openSockets } from '../model/registry';
 import { loadVisits, type Sweep } from '../model/sweep';
 import type { Rule } from '../rules/rule';
@@ -8,8 +8,8 @@ import { clearTimeout, now, setTimeout } from '../support/clock';
 import { isExhaustion, isOutOfDescriptors, keepSpareDescriptor, noteExhaustion } from '../support/descriptors';
 import { health, Part } from '../support/health';
 
+/** Each report costs whole sweeps with no break, so a lasting shortage gets one this often. */
 const PAUSE_MS = 5000;
-const MOMENT_MS = 100;
 /** What the other rules wait for, such as a queue or a retry, is only slowed down by a shortage. */
 const LEAKS = ['unconsumed-response', 'half-open-leak', 'orphaned-pipe', 'abandoned-pool', 'socket-leak'];
 

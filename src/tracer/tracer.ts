@@ -1,8 +1,8 @@
 // The thread's one tracer: probes, model, rules, findings and outputs, put together.
 import type { Finding } from '../contract/finding';
 import type { Settings } from '../contract/settings';
+import { clock, MOMENT_MS } from '../model/clock';
 import { lives, type LifeObserver } from '../model/life-observer';
-import { clock } from '../model/clock';
 import { Sweep } from '../model/sweep';
 import { keepLongTimelines } from '../model/timeline';
 import { flushStderr } from '../outputs/stderr';
@@ -27,7 +27,6 @@ import { observeTestWorker, runsTests } from './test-runners';
 
 /** On loopback, a close reaches the other side and comes back within this many turns of the event loop. */
 const SETTLING_TURNS = 3;
-const MOMENT_MS = 100;
 const MOMENT_STEP_MS = 5;
 /** A script that ends sooner and exports nothing does not load that code. */
 const TELEMETRY_DELAY_MS = 23;

@@ -21,7 +21,7 @@ testRule('ignored-backpressure', {
         const viewer = new WebSocket(site.origin);
         const [[peer]] = await Promise.all([once(hub, 'connection'), once(viewer, 'open')]);
         viewer.pause();
-        while (peer.bufferedAmount < 22 * large.length) await sleep(15, peer.send(large.subarray(0, 200_000))); // culprit
+        while (peer.bufferedAmount < 28 * large.length) await sleep(5, peer.send(large.subarray(0, 200_000))); // culprit
       },
     },
     {
@@ -124,10 +124,10 @@ testRule('ignored-backpressure', {
       },
     },
     {
-      name: 'a writer that evicts at 4 MiB',
-      async program({ pair, large, sleep }) {
+      name: 'a writer that slowly reaches its cap of 16 MiB, and then evicts',
+      async program({ pair, large, outwait }) {
         const [socket] = await pair();
-        while (socket.writableLength < 4 * large.length) await sleep(15, socket.write(large.subarray(0, 150_000)));
+        while (socket.writableLength < 16 * large.length) await outwait(0.25, socket.write(large.subarray(0, 700_000)));
         socket.destroy();
       },
     },

@@ -125,6 +125,18 @@ testRule('stale-keep-alive', {
       env: { SOCKET_TRACER_PATIENCE_MS: '300' },
     },
     {
+      name: 'a failure that the same request to another server follows',
+      over: ['http', 'fetch'],
+      async program({ serve, newClient, sleep, ignore }) {
+        const failing = newClient(await serve((req, res) => (req.url === '/' ? res.end() : req.socket.destroy())));
+        const other = newClient(await serve((req, res) => res.end()));
+        await failing.get();
+        await sleep(60);
+        await failing.get('/status').catch(ignore); // culprit
+        await other.get('/status');
+      },
+    },
+    {
       name: 'a failure that only another request follows',
       async program({ serve, newClient, sleep, ignore }) {
         const site = await serve((req, res) => (req.url === '/?page=2' ? req.socket.destroy() : res.end()));
@@ -182,13 +194,13 @@ testRule('stale-keep-alive', {
       },
     },
     {
-      name: 'a retry that goes to another server',
-      async program({ serve, newClient, sleep }) {
-        const failing = newClient(await serve((req, res) => (req.url === '/' ? res.end() : req.socket.destroy())));
-        const spare = newClient(await serve((req, res) => res.end()));
-        await failing.get();
-        await sleep(60);
-        await failing.get('/failover').catch(() => spare.get('/failover'));
+      name: 'a peer that drops half of its requests, on new connections too',
+      over: ['http', 'fetch'],
+      async program({ serve, newClient, repeat, outwait, ignore }) {
+        let requests = 0;
+        const site = await serve((req, res) => ([2, 4, 5].includes(requests++ % 6) ? req.socket.destroy() : res.end()));
+        const client = newClient(site, { limit: 1 });
+        await repeat(18, async (item) => outwait(0.5, await client.get(`/items/${item}`).catch(ignore)));
       },
     },
     {

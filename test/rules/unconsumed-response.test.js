@@ -3,6 +3,28 @@ const { HTTP1, HTTP2, testRule } = require('./support/rule-tester');
 testRule('unconsumed-response', {
   wrong: [
     {
+      name: 'a body that is paused and forgotten, while an export waits for a slow viewer',
+      async program({ http, serve, pair, stream, large, huge, ignore }) {
+        const [viewer] = await pair();
+        const rows = new stream.Readable({ read: () => rows.push(large) });
+        stream.pipeline(rows, viewer, ignore);
+        const site = await serve((req, res) => res.end(huge()));
+        http.get(site, (res) => res.on('data', () => res.pause())); // culprit
+      },
+    },
+    {
+      name: 'a loop over a body that hangs, while a file is on its way to a slow viewer',
+      over: ['http', 'fetch'],
+      async program({ serve, newClient, pair, stream, huge, ignore }) {
+        const [viewer] = await pair();
+        const file = require('node:fs').createReadStream(process.execPath);
+        stream.pipeline(file, new stream.PassThrough(), viewer, ignore);
+        const client = newClient(await serve((req, res) => res.end(huge())));
+        const { body } = await client.request('/'); // culprit
+        await (globalThis.reader = body[Symbol.asyncIterator]()).next();
+      },
+    },
+    {
       // As in vercel/next.js#43493.
       name: 'a response of which only the status is used',
       over: [...HTTP1, ...HTTP2],
@@ -177,6 +199,22 @@ testRule('unconsumed-response', {
     },
   ],
   right: [
+    {
+      name: "a relay that pushes from 'data' into a stream of its own, for a viewer who has paused",
+      env: {},
+      async program({ http, serve, dial, stream, outwait, huge, ignore }) {
+        const origin = await serve((req, res) => res.end(huge()));
+        const relay = await serve((req, res) =>
+          http.get(origin, (body) => {
+            const adapter = new stream.Readable({ read: () => body.resume() });
+            body.on('data', (chunk) => adapter.push(chunk) || body.pause());
+            stream.pipeline(adapter, res, ignore);
+          }),
+        );
+        dial(relay).write('GET / HTTP/1.1\r\nHost: x\r\n\r\n');
+        await outwait(7);
+      },
+    },
     {
       name: 'responses that are read in turn, the last after twice the long patience',
       over: ['http', 'fetch'],

@@ -78,6 +78,11 @@ export class NodeRequest extends ClientExchange implements Traced {
     return this.response && deadEndOf(this.response);
   }
 
+  override isPausedByCall(): boolean {
+    const { response } = this;
+    return response?._readableState.pipes.length === 0 && response.listenerCount('readable') === 0;
+  }
+
   readMark(): number {
     return this.response ? readMarkOf(this.response, this.socket?.bytesRead ?? 0) : 0;
   }

@@ -1,9 +1,8 @@
 // The inactivity timers of HTTP/2 sessions and streams, of clients and of servers.
 import type { Http2Session, Http2Stream } from 'node:http2';
 import { events } from '../../model/events';
-import type { Outcome } from '../../model/outcome';
 import { Exchange } from '../../model/records';
-import type { StalledWork } from '../../model/timeout';
+import type { Outcome, StalledWork } from '../../model/timeout';
 import { budget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import { readSymbol, type RawReadable } from '../hooking/internals';

@@ -22,6 +22,8 @@ let nextToCheck = 0;
 const beyond = {
   source: new WeakMap<object, WeakRef<AnyStream> | null>(),
   destination: new WeakMap<object, WeakRef<AnyStream> | null>(),
+  /** Unlike `source`, also one whose end is not passed on, as in `pipeline()`. */
+  feeder: new WeakMap<object, WeakRef<AnyStream> | null>(),
 };
 
 class Link implements PipeLink {
@@ -47,6 +49,17 @@ class Link implements PipeLink {
 
   leadsToConnection(): boolean {
     return this.partner !== null && leadsToConnection(this.partner, MAX_CHAIN);
+  }
+
+  source(): ReturnType<PipeLink['source']> {
+    let root = this.partner;
+    for (let depth = 0; root instanceof Transform && depth < MAX_CHAIN; depth++) {
+      root = beyond.feeder.get(root)?.deref() ?? null;
+    }
+    if (!root || root.readableEnded) return 'unknown';
+    // A file or a socket, an HTTP message, an HTTP/2 stream.
+    if ('bytesRead' in root || 'httpVersion' in root || 'rstCode' in root) return 'own';
+    return '_writableState' in root ? 'unknown' : 'generated';
   }
 
   progress(): string {
@@ -93,7 +106,10 @@ export function onPipe(source: AnyStream, destination: AnyStream, options: { end
   const passesEnd = peek(options, 'end') !== false;
   noticeFork(source);
   if (source instanceof Transform) chain('destination', source, destination);
-  if (destination instanceof Transform) chain('source', destination, passesEnd ? source : null);
+  if (destination instanceof Transform) {
+    chain('source', destination, passesEnd ? source : null);
+    chain('feeder', destination, source);
+  }
 
   const from = recordOf(source);
   const to = recordOf(destination);
@@ -109,7 +125,7 @@ export function onPipe(source: AnyStream, destination: AnyStream, options: { end
   if (message) message.feed = new Link(destination, source, 'source', origin, passesEnd);
 }
 
-function chain(role: PipeLink['partnerIs'], transform: object, next: AnyStream | null): void {
+function chain(role: keyof typeof beyond, transform: object, next: AnyStream | null): void {
   beyond[role].set(transform, next && !beyond[role].has(transform) ? new WeakRef(next) : null);
 }
 

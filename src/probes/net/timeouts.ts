@@ -1,7 +1,6 @@
 // The inactivity timer of a socket: who set it, and what came of it when it fired.
 import { events } from '../../model/events';
-import type { Outcome } from '../../model/outcome';
-import type { StalledWork } from '../../model/timeout';
+import type { Outcome, StalledWork } from '../../model/timeout';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import { nextTick } from '../../support/clock';

@@ -1,32 +1,65 @@
 // Web streams and async loops hide where a reader sends its bytes. All that shows is a socket that takes no more.
+import type { Clock } from '../../model/clock';
 import { ClientExchange } from '../../model/exchange';
-import { patience } from '../../model/patience';
 import { portOf } from '../../model/peer';
+import { livePipes } from '../../model/pipe-link';
+import type { Connection, Exchange } from '../../model/records';
 import { openSockets } from '../../model/registry';
 import { upsert } from '../../support/collections';
 
 /** Each costs a walk through all sockets. */
 const MAX_OWN_SERVERS = 32;
+/** A relay frames the bytes anew, and may encode them as text. */
+const MAX_EXPANSION = 2;
 
-let latest = { at: -1, found: false };
+export class BlockedWriters {
+  /** One look serves all the readers of a sweep. */
+  private lookedAt = -1;
+  /** Some writer is written to by hand, so any reader may be behind it. */
+  private anyByHand = false;
+  /** The least that has been sent by a writer which is piped from a stream of the program's own making. */
+  private leastPipedBytes = Infinity;
 
-/** Some socket of this thread waits for its peer to read, so a reader that has paused may be waiting for it. */
-export function isHeldUpByPeer(): boolean {
-  // One look serves all the readers of a sweep.
-  if (latest.at !== patience.awakeMs) latest = { at: patience.awakeMs, found: findBlockedWriter() };
-  return latest.found;
+  constructor(private readonly clock: Clock) {}
+
+  /** Whether a socket that this paused reader may be feeding waits for its own peer to read. */
+  mayHoldUp(reader: Exchange): boolean {
+    if (this.lookedAt !== this.clock.awakeMs) this.look();
+    if (this.anyByHand) return true;
+    // What a 'data' listener pushes into a stream is passed on as it is. Other readers may inflate or join bodies.
+    const passesOn = reader instanceof ClientExchange && reader.isPausedByCall();
+    return this.leastPipedBytes < (passesOn ? MAX_EXPANSION * (reader.socket?.bytesRead ?? 0) : Infinity);
+  }
+
+  private look(): void {
+    this.lookedAt = this.clock.awakeMs;
+    this.anyByHand = false;
+    this.leastPipedBytes = Infinity;
+    for (const writer of blockedWriters()) {
+      const { owner, pipes, bytesWritten } = writer;
+      const [feed, another] = livePipes(owner?.feed ? [owner.feed] : pipes).filter(
+        (link) => link.partnerIs === 'source',
+      );
+      const source = feed && !another ? feed.source() : 'unknown';
+      if (source === 'unknown') return void (this.anyByHand = true);
+      // Of a connection that has carried earlier messages, it is not known how much belongs to this one.
+      if (source === 'generated')
+        this.leastPipedBytes = Math.min(this.leastPipedBytes, writer.requests > 1 ? 0 : bytesWritten);
+    }
+  }
 }
 
-function findBlockedWriter(): boolean {
+function* blockedWriters(): Generator<Connection> {
   const stalledByServer = new Map<string, Set<string>>();
   for (const socket of openSockets) {
     if (socket.unsentBytes === 0) continue;
-    if (socket.side === 'client' || stalledByServer.size >= MAX_OWN_SERVERS) return true;
-    // A server in this process that is held up by the stalled response itself explains nothing.
-    const { local, remote } = socket.addresses();
-    if (!upsert(stalledByServer, portOf(local), () => stalledClientsOf(portOf(local))).has(portOf(remote))) return true;
+    if (socket.side === 'server' && stalledByServer.size < MAX_OWN_SERVERS) {
+      // A server in this process that is held up by a stalled response itself explains nothing.
+      const { local, remote } = socket.addresses();
+      if (upsert(stalledByServer, portOf(local), () => stalledClientsOf(portOf(local))).has(portOf(remote))) continue;
+    }
+    yield socket;
   }
-  return false;
 }
 
 function stalledClientsOf(serverPort: string): Set<string> {

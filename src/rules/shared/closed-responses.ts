@@ -2,17 +2,17 @@
 // write proves nothing. Writers that pile up at one line, none of which ever stops, do.
 import type { Events } from '../../model/events';
 import type { ClosedResponse } from '../../model/late-use';
-import { patience } from '../../model/patience';
 import { nearestOwn, placeOf } from '../../stacks/frame';
-import { upsert } from '../../support/collections';
-import { drop } from '../../support/health';
 import { redactMethod, redactPath } from '../../support/redact';
 import { duration } from '../../support/text';
+import type { Engine } from '../engine';
 import type { Report } from '../violation';
 
+/** One or two may be long jobs whose clients have left. */
 const RESPONSES = 3;
+/** A job may send a last piece and its end. A feed goes on. */
 const FEWEST_WRITES = 3;
-const MAX_PLACES = 200;
+/** They are held until the place is judged, and each is looked at whenever another has lasted. */
 const MAX_WRITERS = 32;
 
 const HINT =
@@ -21,7 +21,6 @@ const HINT =
 
 interface Writer {
   place: Place;
-  since: number;
   lasting: boolean;
 }
 
@@ -32,20 +31,15 @@ interface Place {
   reported: boolean;
 }
 
-export function closedResponses(report: Report): Partial<Events> {
-  const places = new Map<string, Place>();
+export function closedResponses(report: Report, engine: Engine): Partial<Events> {
+  const places = engine.growing<Place>({ isSpare: ({ writers }) => writers.size === 0 });
   const writers = new WeakMap<ClosedResponse, Writer | null>();
 
   function join(response: ClosedResponse): Writer | null {
     const frame = response.origin && nearestOwn(response.origin);
-    if (!frame) return null;
-    if (!places.has(placeOf(frame)) && places.size >= MAX_PLACES) {
-      drop('checks');
-      return null;
-    }
-    const place = upsert(places, placeOf(frame), () => ({ writers: new Map(), finite: false, reported: false }));
-    if (place.finite) return null;
-    const writer = { place, since: patience.awakeMs, lasting: false };
+    const place = frame && places.of(placeOf(frame), () => ({ writers: new Map(), finite: false, reported: false }));
+    if (!place || place.finite) return null;
+    const writer = { place, lasting: false };
     if (!place.reported && place.writers.size < MAX_WRITERS) place.writers.set(response, writer);
     return writer;
   }
@@ -63,9 +57,9 @@ export function closedResponses(report: Report): Partial<Events> {
       if (response.of !== 'response') return;
       if (!writers.has(response)) writers.set(response, join(response));
       const writer = writers.get(response);
-      if (!writer || writer.lasting || response.writes < FEWEST_WRITES) return;
-      const ms = patience.awakeMs - writer.since;
-      if (ms < patience.longMs) return;
+      if (!writer || writer.lasting) return;
+      const ms = engine.stillFor(response, 'closed');
+      if (response.writes < FEWEST_WRITES || ms < engine.clock.longPatienceMs) return;
       writer.lasting = true;
       const { place } = writer;
       // Writers that made one late write and stopped must not crowd this one out.

@@ -2,12 +2,12 @@
 import type { Close } from '../../model/close';
 import type { ClientExchange } from '../../model/exchange';
 import type { Connection, Exchange } from '../../model/records';
-import { now } from '../../support/clock';
 
 /** A close that crossed our request on the wire is here within a round trip, which the connect has measured. */
 const CROSSING_MS = 200;
 /** With an upload in progress, a socket that idled for less than this is not taken for stale. */
 const IDLE_MS = 250;
+/** It fits the kernel's buffer, so it is out before any refusal can come. */
 const SMALL_BODY_BYTES = 64 * 1024;
 /** A client needs several packets for this much, and so may still be writing when an early answer comes. */
 export const LARGE_BODY_BYTES = 16_000;
@@ -37,10 +37,14 @@ export function conflicts(exchange: Exchange | null): string {
     : '';
 }
 
+/** The peer closed before it sent a byte, and so soon that it may not have seen the request. */
+export function wasDroppedAtOnce(socket: Connection, exchange: ClientExchange, { at }: Close): boolean {
+  return exchange.heardNothing && at - exchange.acquiredAt <= CROSSING_MS + 2 * socket.connectMs;
+}
+
 /** The request was put on a connection that the server had already given up. */
-export function metStaleSocket(socket: Connection, exchange: ClientExchange): boolean {
-  if (exchange.idleBeforeMs < 0 || !exchange.heardNothing) return false;
-  if (now() - exchange.acquiredAt > CROSSING_MS + 2 * socket.connectMs) return false;
+export function metStaleSocket(socket: Connection, exchange: ClientExchange, close: Close): boolean {
+  if (exchange.idleBeforeMs < 0 || !wasDroppedAtOnce(socket, exchange, close)) return false;
   // A server that refuses a large body looks the same, when its answer is lost in the reset.
   const upload = exchange.upload();
   if (!upload || (upload.ended && (upload.length ?? upload.sent) <= SMALL_BODY_BYTES)) return true;

@@ -1,9 +1,10 @@
 // The responses of one server that wait for a reader. Either the program takes them in turn, or they pile up.
+import type { Clock } from '../../model/clock';
 import type { ClientExchange } from '../../model/exchange';
 import type { Peer } from '../../model/peer';
 import type { Connection } from '../../model/records';
-import { now } from '../../support/clock';
 
+/** Two rounds may be a batch and its follow-up, which the program reads once it has both. */
 const ROUNDS_OF_GROWTH = 3;
 
 interface Line {
@@ -25,6 +26,8 @@ export class WaitingResponses {
   private readonly lines = new WeakMap<Peer | Connection, Line>();
   private readonly places = new WeakMap<ClientExchange, Place>();
   private readonly bySocket = new WeakMap<Connection, Set<ClientExchange>>();
+
+  constructor(private readonly clock: Clock) {}
 
   /** Returns a number that changes when a response that is ahead of this one gets its turn. */
   wait(socket: Connection, exchange: ClientExchange): number {
@@ -59,7 +62,7 @@ export class WaitingResponses {
     const server = socket.peer ?? socket;
     const line = this.lines.get(server) ?? { rounds: 0, latestSeenAt: -1, turns: 0, turnSentAt: 0 };
     this.lines.set(server, line);
-    const place = { line, seenAt: now(), turns: line.turns };
+    const place = { line, seenAt: this.clock.now(), turns: line.turns };
     if (exchange.acquiredAt > line.latestSeenAt) line.rounds++;
     line.latestSeenAt = place.seenAt;
     this.places.set(exchange, place);

@@ -1,64 +1,67 @@
 #!/usr/bin/env node
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { parseCall, unknown, type Command } from './call';
+import { Command, CommanderError } from 'commander';
 import { explain } from './commands/explain';
 import { inspect } from './commands/inspect';
 import { report } from './commands/report';
 import { listRules } from './commands/rules';
 import { run } from './commands/run';
 import { CommandError, EXIT_WRONG_CALL } from './errors';
+import { version } from './installation';
+import { unknown } from './options';
 import { asIs, print, printToStderr, tell } from './output';
 
-const COMMANDS = new Map<string, Command>([
-  ['run', run],
-  ['inspect', inspect],
-  ['report', report],
-  ['explain', explain],
-  ['rules', listRules],
-]);
+const COMMANDS = [run, inspect, report, explain, listRules];
+const HELP_WIDTH = 100;
 
-const OVERVIEW = `Usage: socket-tracer COMMAND [OPTION...]
+async function main(): Promise<void> {
+  let text = '';
+  const collect = (more: string): void => void (text += more);
+  const program = new Command('socket-tracer')
+    .description("Finds the line and the package behind a socket's reset, hang or leak.")
+    .version(version(), '-v, --version', 'Show the version')
+    .helpOption('-h, --help', 'Show this help')
+    .helpCommand('help [COMMAND]', "Show a command's options")
+    .addHelpText(
+      'after',
+      '\nTo begin: socket-tracer run -- npm test\nFor a process that is in trouble now: socket-tracer inspect PID',
+    )
+    .configureHelp({ helpWidth: HELP_WIDTH, subcommandTerm: (command) => command.name() })
+    .configureOutput({ writeOut: collect, writeErr: collect })
+    .enablePositionalOptions()
+    .exitOverride();
+  // Each command counts its own operands, so that it can say what they should be.
+  for (const command of COMMANDS) program.addCommand(command.copyInheritedSettings(program).allowExcessArguments());
+  const refuse = (typed: string): never => {
+    throw unknown(
+      'command',
+      typed,
+      COMMANDS.map((command) => command.name()),
+    );
+  };
+  program.on('command:*', ([typed = '']: string[]) => refuse(typed));
 
-Finds the line and the package behind a socket's reset, hang or leak.
-
-${[...COMMANDS].map(([name, { summary }]) => `  ${name.padEnd(11)}${summary}`).join('\n')}
-
-  -h, --help     Show this, or after a command its options
-  -v, --version  Show the version
-
-To begin: socket-tracer run -- npm test
-For a process that is in trouble now: socket-tracer inspect PID
-`;
-
-function commandNamed(name: string): Command {
-  const command = COMMANDS.get(name);
-  if (command) return command;
-  throw name.startsWith('-')
-    ? unknown('option', name, ['--help', '--version'])
-    : unknown('command', name, [...COMMANDS.keys()]);
-}
-
-function version(): string {
-  return (JSON.parse(readFileSync(join(__dirname, '../package.json'), 'utf8')) as { version: string }).version;
-}
-
-async function show(text: string): Promise<number> {
-  await print(text, asIs);
-  return 0;
-}
-
-async function main([name, ...args]: string[]): Promise<number> {
-  if (name === undefined) {
-    printToStderr(OVERVIEW, asIs);
-    return EXIT_WRONG_CALL;
+  try {
+    await program.parseAsync();
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    if (error.exitCode === 0) return print(text, asIs);
+    if (program.args[0] === 'help') refuse(program.args[1] ?? '');
+    if (error.code !== 'commander.help')
+      throw wrongCall(error, COMMANDS.find((command) => command.name() === program.args[0]) ?? program);
+    printToStderr(text, asIs);
+    process.exitCode = EXIT_WRONG_CALL;
   }
-  if (name === '--version' || name === '-v') return show(`${version()}\n`);
-  if (name === '--help' || name === '-h') return show(OVERVIEW);
-  if (name === 'help') return show(args[0] === undefined ? OVERVIEW : commandNamed(args[0]).help);
-  const command = commandNamed(name);
-  const call = parseCall(args, command);
-  return call.wantsHelp ? show(command.help) : command.execute(call);
+}
+
+/** Commander would repeat an unknown option's value, which may be a secret, and suggest nothing for such an option. */
+function wrongCall({ code, message }: CommanderError, command: Command): CommandError {
+  const [, typed = '', equals] = /'(-[^=' ]*)(=)?/.exec(message) ?? [];
+  const known = [...command.options.flatMap(({ long }) => long ?? []), '--help'];
+  if (code === 'commander.optionMissingArgument') return new CommandError(`${typed} needs a value`);
+  if (code !== 'commander.unknownOption') return new CommandError(message.replace(/^error: /, ''));
+  return equals && known.includes(typed)
+    ? new CommandError(`${typed} takes no value`)
+    : unknown('option', typed, known);
 }
 
 // Node's own report of a crash would not be redacted.
@@ -67,11 +70,8 @@ process.on('uncaughtException', (error) => {
   process.exit(1);
 });
 
-main(process.argv.slice(2)).then(
-  (exitCode) => (process.exitCode = exitCode),
-  (error: unknown) => {
-    if (!(error instanceof CommandError)) throw error;
-    tell(error.message);
-    process.exitCode = error.exitCode;
-  },
-);
+main().catch((error: unknown) => {
+  if (!(error instanceof CommandError)) throw error;
+  tell(error.message);
+  process.exitCode = error.exitCode;
+});

@@ -1,3 +1,4 @@
+import { Command } from 'commander';
 import { formatFrame } from '../../outputs/pretty';
 import { figure } from '../../outputs/snapshot-rows';
 import { clip, printable, toJsonLine } from '../../support/text';
@@ -14,65 +15,76 @@ import { linkOf } from '../attach/process';
 import { formatProcesses, nodeProcesses } from '../attach/process-list';
 import { requireLinux, targetOf, Unreachable, type Target } from '../attach/target';
 import { awayAfter, parseDuration, patienceOf, waitOut, watchOf } from '../attach/watch';
-import { choice, type Command } from '../call';
 import { CommandError } from '../errors';
 import { inspectionAsHtml, inspectionAsJson, inspectionAsText, type Seen } from '../formats/inspection';
 import { growthBetween } from '../growth';
 import { Merger } from '../merge';
+import { choice, valued } from '../options';
 import { print, printToStderr, styleOf, tell } from '../output';
 
 const FORMATS = { text: inspectionAsText, json: inspectionAsJson, html: inspectionAsHtml };
 const PEERS_SHOWN = 10;
 
-export const inspect: Command = {
-  summary: 'Explain the sockets of a running Node process, with no restart',
-  help: `Usage: socket-tracer inspect [PID | HOST:PORT] [--for DURATION] [--format text|json|html] [--force]
+interface Options {
+  /** In milliseconds. */
+  for?: number;
+  format: keyof typeof FORMATS;
+  force?: true;
+}
 
-Shows which sockets a running Node process has open, what they wait for, its pools, and what
+export const inspect = new Command('inspect')
+  .summary('Explain the sockets of a running Node process, with no restart')
+  .usage('[PID | HOST:PORT] [OPTION...]')
+  .description(
+    `Shows which sockets a running Node process has open, what they wait for, its pools, and what
 keeps it from ending. The process needs no tracer. With no PID, lists this user's Node processes.
 It gets in through Node's inspector, which is open on loopback for a moment. Linux only.
-HOST:PORT is an inspector that is open already on loopback, such as a forwarded port.
+HOST:PORT is an inspector that is open already on loopback, such as a forwarded port.`,
+  )
+  .addOption(
+    valued(
+      '--for <DURATION>',
+      'Also run the rules for this long, such as 30s or 5m, and tell which groups grew',
+      parseDuration,
+    ),
+  )
+  .addOption(
+    choice('--format <FORMAT>', 'text, json, or html for one page that works offline', Object.keys(FORMATS), 'text'),
+  )
+  .option('--force', 'Signal a process that looks like a wrapper: it has a child, and no socket')
+  .addHelpText('after', '\nExample: socket-tracer inspect 4242 --for 30s')
+  .action(async (options: Options, { args }: Command) => {
+    process.exitCode = await execute(args, options);
+  });
 
-  --for DURATION   Also run the rules for this long, such as 30s or 5m, and tell which groups grew
-  --format FORMAT  text (default), json, or html for one page that works offline
-  --force          Signal a process that looks like a wrapper: it has a child, and no socket
-
-Example: socket-tracer inspect 4242 --for 30s
-`,
-  options: ['for', 'format'],
-  switches: ['force'],
-
-  async execute(call) {
-    const format = choice(call, 'format', ['text', 'json', 'html']) ?? 'text';
-    const typedDuration = call.options.get('for');
-    const ms = typedDuration === undefined ? null : parseDuration(typedDuration);
-    const [typed, ...others] = call.operands.map((operand) => operand.trim());
-    if (others.length > 0) throw new CommandError(`inspect takes one PID, not ${call.operands.length}`);
-    if (typed === undefined) {
-      requireLinux();
-      if (ms !== null || format === 'html')
-        throw new CommandError(`${ms === null ? '--format html' : '--for'} needs a PID`);
-      await print(nodeProcesses(), (all) => [format === 'json' ? toJsonLine(all) : formatProcesses(all)]);
-      return 0;
-    }
-    const pid = /^[1-9]\d{0,9}$/.test(typed) ? Number(typed) : null;
-    if (pid) requireLinux();
-    // Its files are shown as its own reports show them.
-    const cwd = pid && linkOf(pid, 'cwd');
-    const style = { ...styleOf('stdout'), ...(cwd && cwd !== '/' && { cwd }) };
-    try {
-      const seen = await look(pid ? targetOf(pid, call.options.has('force')) : inspectorAt(typed), ms);
-      await print(seen, (shown) => FORMATS[format](shown, style));
-      return 0;
-    } catch (error) {
-      if (!(error instanceof Unreachable)) throw error;
-      tell(error.message);
-      const lines = [...error.frames.map((frame) => `  at ${formatFrame(frame, style.cwd)}`), ...fromOutside(pid)];
-      printToStderr(lines, (all) => all.map((line) => `${printable(line)}\n`));
-      return error.exitCode;
-    }
-  },
-};
+async function execute(operands: string[], { format, for: duration, force }: Options): Promise<number> {
+  const ms = duration ?? null;
+  const [typed, ...others] = operands.map((operand) => operand.trim());
+  if (others.length > 0) throw new CommandError(`inspect takes one PID, not ${operands.length}`);
+  if (typed === undefined) {
+    requireLinux();
+    if (ms !== null || format === 'html')
+      throw new CommandError(`${ms === null ? '--format html' : '--for'} needs a PID`);
+    await print(nodeProcesses(), (all) => [format === 'json' ? toJsonLine(all) : formatProcesses(all)]);
+    return 0;
+  }
+  const pid = /^[1-9]\d{0,9}$/.test(typed) ? Number(typed) : null;
+  if (pid) requireLinux();
+  // Its files are shown as its own reports show them.
+  const cwd = pid && linkOf(pid, 'cwd');
+  const style = { ...styleOf('stdout'), ...(cwd && cwd !== '/' && { cwd }) };
+  try {
+    const seen = await look(pid ? targetOf(pid, force === true) : inspectorAt(typed), ms);
+    await print(seen, (shown) => FORMATS[format](shown, style));
+    return 0;
+  } catch (error) {
+    if (!(error instanceof Unreachable)) throw error;
+    tell(error.message);
+    const lines = [...error.frames.map((frame) => `  at ${formatFrame(frame, style.cwd)}`), ...fromOutside(pid)];
+    printToStderr(lines, (all) => all.map((line) => `${printable(line)}\n`));
+    return error.exitCode;
+  }
+}
 
 function inspectorAt(typed: string): Endpoint {
   const { address = '', port = 0 } = /^(?:\[[\da-f:.]+\]|[\w.-]+):\d{1,5}$/i.test(typed) ? parseAddress(typed) : {};

@@ -1,20 +1,14 @@
+import { Command } from 'commander';
 import { painter } from '../../outputs/colour';
 import { rules } from '../../rules';
-import type { Command } from '../call';
 import { CommandError } from '../errors';
 import { print, styleOf } from '../output';
 
-export const listRules: Command = {
-  summary: 'List the rules',
-  help: `Usage: socket-tracer rules
-
-Lists each rule with its severity and what it finds.
-`,
-  options: [],
-
-  async execute({ operands }) {
-    if (operands.length > 0)
-      throw new CommandError('rules takes no argument. For one rule: socket-tracer explain RULE');
+export const listRules = new Command('rules')
+  .summary('List the rules')
+  .description('Lists each rule with its severity and what it finds.')
+  .action(async (_, { args }: Command) => {
+    if (args.length > 0) throw new CommandError('rules takes no argument. For one rule: socket-tracer explain RULE');
     const paint = painter(styleOf('stdout').colour);
     const width = Math.max(...rules.map(({ id }) => id.length));
     await print(rules, (all) =>
@@ -23,6 +17,4 @@ Lists each rule with its severity and what it finds.
         return `${paint('bold', id.padEnd(width))}  ${severity.padEnd(7)}  ${summary}${note}\n`;
       }),
     );
-    return 0;
-  },
-};
+  });

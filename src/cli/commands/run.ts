@@ -1,8 +1,8 @@
 import { appendFileSync, mkdirSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
+import { Command } from 'commander';
 import type { Severity } from '../../contract/finding';
 import { namesStream, readSwitch } from '../../support/switches';
-import { choice, type Command } from '../call';
 import { cannot, CommandError } from '../errors';
 import { htmlReport } from '../formats/html';
 import { textReport } from '../formats/text';
@@ -11,6 +11,7 @@ import type { MergedFinding } from '../merge';
 import { runTraced } from '../running/child';
 import { coverageOf, type Coverage } from '../running/coverage';
 import { openFindingsFile } from '../running/findings-file';
+import { choice, valued } from '../options';
 import { printToFile, printToStderr, styleOf, tell } from '../output';
 
 const FAILING: Record<'error' | 'warning' | 'never', Severity[]> = {
@@ -19,56 +20,67 @@ const FAILING: Record<'error' | 'warning' | 'never', Severity[]> = {
   never: [],
 };
 
-export const run: Command = {
-  summary: 'Trace a command and every Node process under it, then print one summary',
-  help: `Usage: socket-tracer run [OPTION...] -- COMMAND...
+interface Options {
+  output?: string;
+  html?: string;
+  failOn: keyof typeof FAILING;
+}
 
-Traces the command and every Node process under it, then prints one summary to standard error.
-Exits with the command's code if that is not 0, else with 1 if a finding fails the run.
+export const run = new Command('run')
+  .summary('Trace a command and every Node process under it, then print one summary')
+  .usage('[OPTION...] -- COMMAND...')
+  .description(
+    `Traces the command and every Node process under it, then prints one summary to standard error.
+Exits with the command's code if that is not 0, else with 1 if a finding fails the run.`,
+  )
+  .addOption(valued('--output <FILE>', 'Append the findings to FILE, as JSON Lines'))
+  .addOption(valued('--html <FILE>', 'Write the report to FILE, as one page that works offline'))
+  .addOption(
+    choice(
+      '--fail-on <LEVEL>',
+      'The lowest severity that fails the run: error, warning or never',
+      Object.keys(FAILING),
+      'warning',
+    ),
+  )
+  .addHelpText('after', '\nExample: socket-tracer run --html report.html -- npm test')
+  .passThroughOptions()
+  .action(async (options: Options, { args }: Command) => {
+    process.exitCode = await execute(args, options);
+  });
 
-  --output FILE    Append the findings to FILE, as JSON Lines
-  --html FILE      Write the report to FILE, as one page that works offline
-  --fail-on LEVEL  The lowest severity that fails the run: error, warning (default) or never
+async function execute([program, ...args]: string[], options: Options): Promise<number> {
+  if (!program) throw new CommandError('run needs a command, as in: socket-tracer run -- npm test');
+  const failing = FAILING[options.failOn];
+  const page = options.html;
+  const output = options.output ?? outputFromEnvironment();
+  if (page && output && resolve(page) === resolve(output)) {
+    throw new CommandError(`the page would replace the findings in ${output}. Give --html another file.`);
+  }
+  // Checked now, so that a wrong path does not cost a whole run.
+  if (output) refuseSpecialFile(output);
+  for (const file of [page, output]) if (file) ensureWritable(file);
 
-Example: socket-tracer run --html report.html -- npm test
-`,
-  options: ['output', 'html', 'fail-on'],
-  wrapsProgram: true,
-
-  async execute(call) {
-    const failing = FAILING[choice(call, 'fail-on', ['error', 'warning', 'never']) ?? 'warning'];
-    const [program, ...args] = call.operands;
-    if (!program) throw new CommandError('run needs a command, as in: socket-tracer run -- npm test');
-    const page = call.options.get('html');
-    const output = call.options.get('output') ?? outputFromEnvironment();
-    if (page && output && resolve(page) === resolve(output)) {
-      throw new CommandError(`the page would replace the findings in ${output}. Give --html another file.`);
-    }
-    // Checked now, so that a wrong path does not cost a whole run.
-    if (output) refuseSpecialFile(output);
-    for (const file of [page, output]) if (file) ensureWritable(file);
-
-    const findingsFile = openFindingsFile(output);
-    let commandCode = 0;
-    try {
-      const { exitCode, traced } = await runTraced(program, args, {
-        findings: findingsFile.path,
-        log: findingsFile.log,
-      });
-      commandCode = exitCode;
-      const findings = await findingsFile.readNew();
-      const coverage = coverageOf(traced);
-      summarise(findings, coverage);
-      if (page) await writePage(page, findings, coverage);
-      return commandCode || Number(findings.some(({ severity }) => failing.includes(severity)));
-    } catch (error) {
-      // The command's own failure matters more to its caller than ours.
-      throw commandCode && error instanceof CommandError ? new CommandError(error.message, commandCode) : error;
-    } finally {
-      findingsFile.dispose();
-    }
-  },
-};
+  const findingsFile = openFindingsFile(output);
+  let commandCode = 0;
+  try {
+    const { exitCode, traced } = await runTraced(program, args, {
+      findings: findingsFile.path,
+      log: findingsFile.log,
+    });
+    commandCode = exitCode;
+    const findings = await findingsFile.readNew();
+    const coverage = coverageOf(traced);
+    summarise(findings, coverage);
+    if (page) await writePage(page, findings, coverage);
+    return commandCode || Number(findings.some(({ severity }) => failing.includes(severity)));
+  } catch (error) {
+    // The command's own failure matters more to its caller than ours.
+    throw commandCode && error instanceof CommandError ? new CommandError(error.message, commandCode) : error;
+  } finally {
+    findingsFile.dispose();
+  }
+}
 
 /** "No findings" is said only if none can have been lost. */
 function summarise(findings: readonly MergedFinding[], { lines, isComplete }: Coverage): void {

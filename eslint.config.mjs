@@ -9,13 +9,14 @@ const LAYERS = {
   support: [],
   stacks: [],
   model: ['stacks'],
-  probes: ['stacks', 'model'],
+  probes: ['stacks', 'model', 'libraries'],
+  libraries: ['stacks', 'model', 'probes'],
   rules: ['stacks', 'model'],
   findings: ['stacks', 'model', 'rules', 'snapshot'],
   snapshot: ['stacks', 'model', 'outputs'],
   outputs: [],
   tracer: ['stacks', 'model', 'probes', 'rules', 'findings', 'outputs', 'snapshot'],
-  inspect: ['stacks', 'model', 'probes', 'findings', 'tracer', 'snapshot'],
+  inspect: ['stacks', 'model', 'probes', 'libraries', 'findings', 'tracer', 'snapshot'],
   cli: ['stacks', 'model', 'rules', 'findings', 'snapshot', 'outputs'],
 };
 const WITHOUT_NODE = ['contract', 'model', 'rules'];
@@ -54,7 +55,10 @@ const restrict = (path, patterns) => ({
 const layering = [
   ...Object.keys(LAYERS).map((folder) => restrict(folder, patternsFor(folder))),
   ...Object.entries(PROBE_LAYERS).map(([folder, allowed]) =>
-    restrict(`probes/${folder}`, [...patternsFor('probes'), forbid(folder, allowed, PROBE_LAYERS)]),
+    restrict(`probes/${folder}`, [
+      ...patternsFor('probes'),
+      forbid(folder, allowed, { ...PROBE_LAYERS, libraries: [] }),
+    ]),
   ),
 ];
 

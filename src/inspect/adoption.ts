@@ -8,7 +8,7 @@ import { peerAt, type Peer } from '../model/peer';
 import type { Connection, Pool } from '../model/records';
 import { forgetAll, list, watchedPools } from '../model/registry';
 import type { Work } from '../model/slices';
-import { adoptDriverPool } from '../probes/drivers';
+import { adoptDriverPool } from '../libraries';
 import { readSymbol, type RawSocket } from '../probes/hooking/internals';
 import { Probe } from '../probes/hooking/probe';
 import { keepTagsIn } from '../probes/hooking/tags';

@@ -14,6 +14,7 @@ import type { Callback, Mirror } from '../snapshot/mirror';
 import { thisProject } from '../snapshot/project';
 import { upsert } from '../support/collections';
 import { nameOf } from '../support/functions';
+import { chainOf, namesIn } from '../support/names';
 import { peek } from '../support/peek';
 
 const MAX_PEERS = 24;
@@ -22,8 +23,6 @@ const MAX_HANDLES_LOOKED_AT = 2000;
 /** Of a list, a map or a set. */
 const MAX_ITEMS = 40;
 const MAX_VARIABLES = 2000;
-const MAX_NAMES = 400;
-const MAX_TEXT = 30_000;
 const LARGE_SCOPE = 12;
 const { toString } = Function.prototype;
 /** For each root, and for all together. To open a closure takes about 0.3 ms. */
@@ -44,7 +43,6 @@ const NO_NAMES: Names = new Set();
 export function* searchFrom(handles: object[], mirror: Mirror): Generator<object | undefined> {
   const askedFor = new Map<object, Set<Names>>();
   const spent = { objects: 0, closures: 0 };
-  const namesByCode = new Map<unknown, Names>([[Object.prototype, NO_NAMES]]);
   for (const root of rootsOf(handles, mirror)) {
     yield undefined;
     const mostObjects = Math.min(spent.objects + OBJECTS.each, OBJECTS.all);
@@ -67,7 +65,7 @@ export function* searchFrom(handles: object[], mirror: Mirror): Generator<object
         follow(queue, itemsOf(object) ?? valuesAt(object, [...names, ...(isNew ? USUAL_NAMES : [])]), names);
         if (!isNew) continue;
         const isFunction = typeof object === 'function';
-        const own = upsert(namesByCode, isFunction ? object : Object.getPrototypeOf(object), () => namesIn(object));
+        const own = namesIn(object);
         follow(queue, [...valuesAt(object, own), ...attachedTo(object)], own);
         if (!isFunction || queue === far || spent.closures >= mostClosures) continue;
         spent.closures++;
@@ -141,23 +139,6 @@ function valuesAt(object: object, keys: Iterable<PropertyKey>): unknown[] {
 function attachedTo(object: object): unknown[] {
   if (!isInstance(object, EventEmitter)) return [];
   return [...valuesAt(object, Object.getOwnPropertySymbols(object)), ...callbacksOnEmitter(object)];
-}
-
-/** The words in a function, or in an instance's classes. Those after `this.` come first. */
-function namesIn(object: object): Names {
-  const code = typeof object === 'function' ? [object] : chainOf(object).map((link) => peek(link, 'constructor'));
-  const text = [...new Set(code)]
-    .map((one) => (typeof one === 'function' ? toString.call(one).slice(0, MAX_TEXT) : ''))
-    .filter((one) => !one.endsWith('[native code] }'))
-    .join();
-  const words = new Set([...(text.match(/(?<=this\.)[\w$]+/g) ?? []), ...(text.match(/[A-Za-z_$][\w$]*/g) ?? [])]);
-  return new Set([...words].filter((word) => word !== 'prototype' && word !== 'constructor').slice(0, MAX_NAMES));
-}
-
-/** The object and its prototypes, up to the first proxy. */
-function chainOf(object: object | null): object[] {
-  if (object === null) return [];
-  return types.isProxy(object) ? [object] : [object, ...chainOf(Object.getPrototypeOf(object) as object | null)];
 }
 
 function isTraversable(value: unknown): value is object {

@@ -2,7 +2,7 @@ import type { Phase } from '../contract/phase';
 import type { Server } from '../contract/telemetry';
 import type { Stack } from '../stacks/frame';
 import type { PipeLink } from './pipe-link';
-import { Exchange, type Pool } from './records';
+import { Exchange, type Pool, type PoolLease } from './records';
 
 /**
  * - `none`: there is no response yet, or it has been read or thrown away.
@@ -32,7 +32,7 @@ export interface Upload {
   pending: boolean;
 }
 
-export abstract class ClientExchange extends Exchange {
+export abstract class ClientExchange extends Exchange implements PoolLease {
   pool: Pool | null = null;
   /** For how long the socket had been idle; negative if it was new, or was busy with other requests. */
   idleBeforeMs = -1;
@@ -63,6 +63,15 @@ export abstract class ClientExchange extends Exchange {
 
   get mayClose(): boolean {
     return this.responseComplete && this.lastOnConnection;
+  }
+
+  get progress(): number {
+    return this.readMark() + (this.upload()?.sent ?? 0);
+  }
+
+  get state(): string {
+    const reading = this.reading();
+    return reading === 'none' ? 'never ended' : `${this.status} response ${reading === 'unread' ? 'unread' : 'paused'}`;
   }
 
   get overHttp2(): boolean {

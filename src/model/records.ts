@@ -8,8 +8,6 @@ import type { CodeFrame, Stack } from '../stacks/frame';
 import { currentTick } from '../support/clock';
 import { governingHeaders, redactMethod, redactPath, type RawHeaders } from '../support/redact';
 import { isOwnDecision, type Close } from './close';
-import type { PooledConnection } from './driver-pool';
-import type { ClientExchange } from './exchange';
 import type { EventName, Listened, Listener, ListenerHistory } from './listener-history';
 import type { Peer } from './peer';
 import type { PipeLink } from './pipe-link';
@@ -246,8 +244,20 @@ export abstract class Exchange extends Lease {
   }
 }
 
-/** Whoever has one of a pool's connections: a request, or the borrower of a driver's connection. */
-export type Owner = ClientExchange | PooledConnection;
+/** A lease on one of a pool's connections: a client's request, or a borrow. */
+export interface PoolLease extends Lease {
+  /** The next move is the server's, or may be. */
+  readonly awaitsServer: boolean;
+  /** Changes whenever its holder or the server gets on with the work. */
+  readonly progress: number;
+  /** Words for what it is doing, such as `200 response unread`. */
+  readonly state: string;
+  readonly inTransaction?: boolean;
+  /** It is meant to be held for good, as for `LISTEN`. */
+  readonly isSubscribed?: boolean;
+  /** What the pool has lent shows no socket. */
+  readonly isOutOfSight?: boolean;
+}
 
 /** The calls that wait for one server. */
 export interface Queue {
@@ -267,7 +277,7 @@ export interface Queue {
   /** The sampled stacks of all that wait, where the probe can see more than the first. */
   waiters?: readonly Stack[];
   /** Those who have the connections which the queue waits for. Queues that wait for the same ones share the list. */
-  holders: readonly Owner[];
+  holders: readonly PoolLease[];
   /** A connection is on its way. */
   connecting: boolean;
   /** The name of a setting whose value lets no call through at all, such as `maxSockets`. */

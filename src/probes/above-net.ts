@@ -1,9 +1,7 @@
 // The probes of protocols and pools. They are loaded at the first emitter that could be theirs.
+import { forgetLibraries, probeLibraries } from '../libraries';
 import { disown } from '../model/ownership';
 import { openSockets } from '../model/registry';
-import { classOf } from './drivers/classes';
-import { forgetDrivers, probeDrivers } from './drivers';
-import { probeClosedClients } from './drivers/closed-clients';
 import type { StartProbe } from './hooking/probe';
 import { joinNetProbe, noticeIfAgent, probeHttpClient, probeHttpServer } from './http';
 import { probeFastifyClose, readHttpOccupancy } from './http/closing';
@@ -31,8 +29,7 @@ export function startProbesAboveNet(start: StartProbe): Probes {
   const undici = start('undici', disownAll);
   const http2 = start('HTTP/2', disownAll);
   const http2Classes = new Http2Classes(start('HTTP/2 stream', undefined));
-  const noticeIfDriver = probeDrivers(start);
-  const noticeIfClient = probeClosedClients(start('closed client', undefined));
+  const noticeIfLibrary = probeLibraries(start);
 
   let requestsHooked = false;
   let subscribed = false;
@@ -52,11 +49,10 @@ export function startProbesAboveNet(start: StartProbe): Probes {
   const noticeOther = (emitter: object): void => {
     http2Classes.notice(emitter);
     if (noticeIfAgent(emitter)) return;
-    noticeIfClient(emitter);
+    const isLibrary = noticeIfLibrary(emitter);
     if ('dispatch' in emitter) undici.attempt(() => found(emitter, true));
     else if (isClientSession(emitter)) http2.attempt(() => noticeSession(http2, emitter, startOverHttp2));
-    else if (classOf(emitter)) noticeIfDriver(emitter);
-    else ordinary.add((Object.getPrototypeOf(emitter) as object | null) ?? emitter);
+    else if (!isLibrary) ordinary.add((Object.getPrototypeOf(emitter) as object | null) ?? emitter);
   };
 
   return {
@@ -69,7 +65,7 @@ export function startProbesAboveNet(start: StartProbe): Probes {
       }
     },
     forget() {
-      for (const forget of [forgetProtocols, forgetDispatchers, forgetSessions, forgetDrivers]) forget();
+      for (const forget of [forgetProtocols, forgetDispatchers, forgetSessions, forgetLibraries]) forget();
     },
   };
 }

@@ -1,14 +1,15 @@
-import { defer, patience } from '../model/patience';
+import type { Close } from '../model/close';
 import type { Peer } from '../model/peer';
 import type { PoolWords } from '../model/pool-words';
 import type { Pool } from '../model/records';
 import { callersBeforeGap } from '../stacks/async-window';
 import { budget } from '../stacks/budget';
-import { firstOutsideNode, isOutsideNode, nearestOwn, placeOf, type Stack } from '../stacks/frame';
-import { upsert } from '../support/collections';
-import { drop } from '../support/health';
+import { callerOf, helpersSharedWith } from '../stacks/callers';
+import { firstOutsideNode, nearestOwn, type Stack } from '../stacks/frame';
+import { callChain } from './groups';
 import type { Rule } from './rule';
 
+/** Fewer may be a program's few long-lived pools, such as one to read and one to write. */
 const POOLS_FOR_ONE_PEER = 5;
 /** A pool for each server is a sound design, up to a point. */
 const POOLS_IN_ALL = 50;
@@ -16,14 +17,14 @@ const POOLS_IN_ALL = 50;
 const FLOOD = 100;
 /** Each pool that is used again after a pause shows that its place fills a cache, and excuses this many others. */
 const EXCUSED_BY_REUSE = 4;
+/** With a very short patience, the gap between two calls of one job is no pause. */
 const SHORTEST_PAUSE_MS = 100;
 /** A socket that closes sooner says nothing of whether its pool would have been used again. */
 const EXPIRY_MS = 1000;
 /** A pool that has served this many calls was not made for a single one. */
 const WELL_USED = 4;
-const CALLERS = 6;
-const MAX_PLACES = 200;
-const MAX_POOLS_PER_PLACE = 200;
+/** More than a flood tells nothing new. */
+const MAX_POOLS_PER_PLACE = 2 * FLOOD;
 
 const SHARE_CLIENT =
   'A package has made each session for one of its clients. Make that client once and share it. If one must be ' +
@@ -48,6 +49,8 @@ interface Place {
   words: PoolWords;
   unused: Map<number, Unused>;
   reused: number;
+  /** The program has closed one of them. */
+  hasClosed: boolean;
   reported: boolean;
   awaitsVerdict: boolean;
 }
@@ -58,35 +61,36 @@ export const abandonedPool: Rule = {
   summary: 'Pools are made again and again at one place, and left with their idle sockets.',
   hint: 'Make the agent, dispatcher, session or database pool once and share it. If one must be short-lived, close it after use.',
 
-  create(report) {
-    const places = new Map<string, Place>();
+  create(report, engine) {
+    const { clock } = engine;
+    // Most places make one pool, and must not crowd out the one that makes many.
+    const places = engine.growing<Place>({
+      isSpare: ({ unused, reported }) => unused.size <= 1 && !reported,
+      dropsAs: 'pool-places',
+    });
     const placeOfPool = new WeakMap<Pool, Place>();
     /** The pools that have been reported, or that have shown that they are shared. */
     const settled = new WeakSet<Pool>();
 
-    function findPlace(pool: Pool): Place | undefined {
+    function findPlace(pool: Pool, lastSocket?: Close): Place | undefined {
       const { origin, kind, words } = pool;
-      if (!origin || settled.has(pool)) return undefined;
-      let place = placeOfPool.get(pool);
-      if (place) return place;
-      const key = callChain(origin);
-      if (!key) return undefined;
-      // Most places make one pool, and must not crowd out the one that makes many.
-      if (!places.has(key) && places.size >= MAX_PLACES) {
-        for (const [other, { unused, reported }] of places) if (unused.size <= 1 && !reported) places.delete(other);
-        if (places.size >= MAX_PLACES) return void drop('pool-places');
-      }
-      const unused = new Map<number, Unused>();
-      place = upsert(places, key, () => ({
+      // A pool that has only filled to its minimum was made ahead of its use.
+      if (!origin || settled.has(pool) || (kind === 'driver' && pool.acquisitions === 0)) return undefined;
+      const key = placeOfPool.has(pool) ? '' : callChain(origin);
+      const create = (): Place => ({
         origin,
         kind,
         words,
-        unused,
+        unused: new Map(),
         reused: 0,
+        hasClosed: false,
         reported: false,
         awaitsVerdict: false,
-      }));
+      });
+      const place = key ? places.of(key, create) : placeOfPool.get(pool);
+      if (!place) return undefined;
       placeOfPool.set(pool, place);
+      place.hasClosed ||= pool.wasClosed(lastSocket);
       return place;
     }
 
@@ -95,7 +99,7 @@ export const abandonedPool: Rule = {
       const entry = place.unused.get(pool.id);
       if (!entry || entry.acquisitions === pool.acquisitions) return;
       place.unused.delete(pool.id);
-      if (patience.awakeMs - entry.since < Math.max(patience.ms, SHORTEST_PAUSE_MS)) return;
+      if (clock.awakeMs - entry.since < Math.max(clock.patienceMs, SHORTEST_PAUSE_MS)) return;
       settled.add(pool);
       place.reused++;
     }
@@ -108,7 +112,7 @@ export const abandonedPool: Rule = {
       place.unused.set(pool.id, {
         pool: new WeakRef(pool),
         acquisitions,
-        since: patience.awakeMs - idleMs,
+        since: clock.awakeMs - idleMs,
         peer,
         set,
         followed,
@@ -117,7 +121,7 @@ export const abandonedPool: Rule = {
     }
 
     function judgeLater(place: Place): void {
-      place.awaitsVerdict ||= defer(0, () => {
+      place.awaitsVerdict ||= clock.after(0, () => {
         place.awaitsVerdict = false;
         judge(place);
       });
@@ -131,9 +135,9 @@ export const abandonedPool: Rule = {
       }
       const all = [...place.unused];
       const unusedFor = (ms: number): [number, Unused][] =>
-        all.filter(([, { pool, since }]) => !pool.deref() || patience.awakeMs - since >= ms);
-      const isFlood = unusedFor(patience.ms).length >= FLOOD;
-      const abandoned = unusedFor(isFlood ? patience.ms : patience.longMs);
+        all.filter(([, { pool, since }]) => !pool.deref() || clock.awakeMs - since >= ms);
+      const isFlood = unusedFor(clock.patienceMs).length >= FLOOD;
+      const abandoned = unusedFor(isFlood ? clock.patienceMs : clock.longPatienceMs);
       const excess = place.reported ? abandoned : beyondReason(place, abandoned);
       if (excess.length > 0) reportPools(place, abandoned, excess);
       if (place.reported ? place.unused.size > 0 : beyondReason(place, all).length > 0) judgeLater(place);
@@ -150,12 +154,14 @@ export const abandonedPool: Rule = {
         place.unused.delete(id);
       }
       const pools = Math.max(POOLS_FOR_ONE_PEER, abandoned.length - excess.length + 1);
+      const healthy = [...places.values()].filter(isHealthy).map(({ origin }) => origin);
       for (const [, { peer, followed }] of excess) {
         const origin = followed ?? place.origin;
         report({
           socket: null,
           peer,
-          culprit: nearestOwn(origin) ?? null,
+          culprit: callerOf(origin, helpersSharedWith(origin, healthy)) ?? null,
+          formerCulprit: nearestOwn(origin),
           describe: () => ({
             message: `${pools} or more ${words.pools} made at one place were left with idle sockets${peer ? ` to ${peer.name}` : ''}, and not used again.`,
             event: 'pool left idle',
@@ -178,12 +184,12 @@ export const abandonedPool: Rule = {
       },
 
       closed({ pool, idle, idleSince }, cause) {
-        const place = pool?.sockets === 1 ? findPlace(pool) : undefined;
+        const place = pool?.sockets === 1 ? findPlace(pool, cause) : undefined;
         if (!pool || !place) return;
         const socketIdleMs = idle ? cause.at - idleSince : 0;
         noteUse(place, pool);
-        const idleMs = Math.max(socketIdleMs, patience.awakeMs - (place.unused.get(pool.id)?.since ?? Infinity));
-        const hasExpired = cause.by === 'peer' ? idleMs >= Math.min(EXPIRY_MS, patience.ms) : idleMs > 0;
+        const idleMs = Math.max(socketIdleMs, clock.awakeMs - (place.unused.get(pool.id)?.since ?? Infinity));
+        const hasExpired = cause.by === 'peer' ? idleMs >= Math.min(EXPIRY_MS, clock.patienceMs) : idleMs > 0;
         if (hasExpired && !wasReplaced(place, pool) && !pool.wasClosed(cause)) noteUnused(place, pool, idleMs);
         else place.unused.delete(pool.id);
       },
@@ -201,10 +207,9 @@ function wasReplaced({ unused, reported }: Place, pool: Pool): boolean {
   return [...unused.values()].filter(({ peer }) => peer?.name === pool.peer?.name).length < POOLS_FOR_ONE_PEER;
 }
 
-/** Five calls of one factory, or of a subclass's constructor, from five lines are five places. */
-function callChain(origin: Stack): string {
-  const own = origin.filter(({ author }) => author === 'program').slice(0, CALLERS);
-  return (own.length > 0 ? own : origin.filter(isOutsideNode).slice(0, 1)).map(placeOf).join(' ');
+/** Its caller closes the pools that it makes, or shares them. */
+function isHealthy({ hasClosed, reused, reported, unused }: Place): boolean {
+  return (hasClosed || reused > 0) && !reported && unused.size < POOLS_FOR_ONE_PEER;
 }
 
 /** The entry with which a place has made too many pools, and all after it. */

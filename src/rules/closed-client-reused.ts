@@ -1,15 +1,13 @@
 import type { ClosedCall } from '../model/late-use';
-import { patience } from '../model/patience';
 import type { Peer } from '../model/peer';
 import { firstOutsideNode, nearestOwn, type Stack } from '../stacks/frame';
-import { currentTurn } from '../support/clock';
 import { duration, plural } from '../support/text';
 import type { Rule } from './rule';
 
+/** Fewer may be calls that were on their way when it closed. */
 const FEWEST_ROUNDS = 3;
 /** After a loss, this many patiences pass before nobody can be said to be about to reconnect. */
 const PATIENCES_AFTER_LOSS = 2;
-const MAX_PEERS = 200;
 
 interface Failures {
   since: number;
@@ -26,19 +24,20 @@ export const closedClientReused: Rule = {
   summary: 'Calls keep failing on a session, connection or pool that closed long ago.',
   hint: "Forget a client on its 'close' and make a new one, or use a pool, which does that by itself.",
 
-  create(report) {
+  create(report, engine) {
+    const { clock } = engine;
     const failures = new WeakMap<object, Failures>();
     /** When a dial to each peer last failed. Calls may fail fast while the program is trying to get back. */
-    const failedDials = new Map<string, number>();
+    const failedDials = engine.growing<{ at: number }>();
 
     function isReconnecting(peer: Peer | null): boolean {
-      const at = peer && failedDials.get(peer.name);
-      return typeof at === 'number' && patience.awakeMs - at < patience.longMs;
+      const failed = peer ? failedDials.get(peer.name) : undefined;
+      return failed !== undefined && clock.awakeMs - failed.at < clock.longPatienceMs;
     }
 
     function reused(call: ClosedCall, { calls, since }: Failures, stack: Stack): void {
       const { noun, socket, peer, closedByUs } = call;
-      const failingMs = patience.awakeMs - since;
+      const failingMs = clock.awakeMs - since;
       report({
         socket,
         peer,
@@ -62,15 +61,14 @@ export const closedClientReused: Rule = {
       closed({ peer }, { loss }) {
         if (loss !== 'failed' || !peer) return;
         failedDials.delete(peer.name);
-        failedDials.set(peer.name, patience.awakeMs);
-        if (failedDials.size > MAX_PEERS) failedDials.delete(failedDials.keys().next().value ?? '');
+        failedDials.of(peer.name, () => ({ at: clock.awakeMs }));
       },
 
       usedAfterEnd(call) {
         if (call.of !== 'client') return;
         const { client } = call;
         const seen = failures.get(client) ?? {
-          since: patience.awakeMs,
+          since: clock.awakeMs,
           calls: 0,
           rounds: 0,
           turn: -1,
@@ -78,11 +76,11 @@ export const closedClientReused: Rule = {
         };
         failures.set(client, seen);
         seen.calls++;
-        if (seen.turn !== currentTurn()) seen.rounds++;
-        seen.turn = currentTurn();
+        if (seen.turn !== clock.turn()) seen.rounds++;
+        seen.turn = clock.turn();
         // A client that the program has closed may be part of a shutdown that takes its time.
-        const limitMs = call.closedByUs ? patience.longMs : PATIENCES_AFTER_LOSS * patience.ms;
-        if (seen.reported || seen.rounds < FEWEST_ROUNDS || patience.awakeMs - seen.since < limitMs) return;
+        const limitMs = call.closedByUs ? clock.longPatienceMs : PATIENCES_AFTER_LOSS * clock.patienceMs;
+        if (seen.reported || seen.rounds < FEWEST_ROUNDS || clock.awakeMs - seen.since < limitMs) return;
         if (isReconnecting(call.peer)) return;
         seen.reported = true;
         reused(call, seen, call.stack());

@@ -1,43 +1,30 @@
 import { DriverPool } from '../model/driver-pool';
-import { holdOf, type Hold } from '../model/hold';
-import { defer, howLong, patience, Stalls } from '../model/patience';
-import type { Owner, Pool, Queue } from '../model/records';
+import type { Pool, PoolLease, Queue } from '../model/records';
+import { callerOf, isMadeFurtherOn } from '../stacks/callers';
 import type { Stack } from '../stacks/frame';
 import { plural } from '../support/text';
+import type { Engine } from './engine';
 import { OWNERSHIP_FAULTS, type Rule } from './rule';
 import {
   blameGroup,
-  describeHold,
+  describeHolders,
   groupByLine,
-  isMadeWhileHolding,
-  lineOf,
-  stackOfGroup,
+  SHOWN_GROUPS,
+  stacksOfGroups,
   suspectHolder,
   type HolderGroup,
 } from './shared/holders';
 import type { Description } from './violation';
 
-const SHOWN = 5;
 const NO_LARGER_POOL = 'A larger pool only puts the hang off.';
 
 /** What a queue's holders are doing, in one sweep. */
-interface Standing {
-  holds: Hold[];
-  mark: number;
-  /** Some holder awaits its server. */
-  working: boolean;
-  /** A holder has paused in a transaction, so those that work may be waiting for its locks. */
-  mayBlockOthers: boolean;
-  reported: boolean;
-}
-
-/** How the latest sweep has found a queue. */
-interface Sighting {
+interface Work {
+  /** The sum of their progress, and how many await their server. */
   mark: string;
-  turn: number;
-  since: number;
-  working: boolean;
-  awaitsLastLook: boolean;
+  someAwaitServer: boolean;
+  /** The queue's wait is explained by work that is running. */
+  isBusy: boolean;
   reported: boolean;
 }
 
@@ -50,131 +37,106 @@ export const poolStarvation: Rule = {
     `borrowed database connection in a finally block. ${NO_LARGER_POOL}`,
   hiddenBy: OWNERSHIP_FAULTS,
 
-  create(report) {
-    const stalls = new Stalls();
-    const sightings = new WeakMap<object, Sighting>();
-    /** Thousands of queues may wait for the same holders. It is emptied after each pool. */
-    const standings = new Map<readonly Owner[], Standing>();
+  create(report, engine) {
+    const { clock } = engine;
+    /** Thousands of queues may wait for the same holders. Each sweep lists those anew. */
+    const workOfHolders = new WeakMap<Queue['holders'], Work>();
 
-    function standingOf({ holders }: Queue): Standing {
-      let standing = standings.get(holders);
-      if (standing) return standing;
-      const holds = holders.map(holdOf);
-      standing = {
-        holds,
-        mark: holds.reduce((sum, { mark }) => sum + mark, 0),
-        working: holds.some(({ working }) => working),
-        mayBlockOthers: holds.some(({ working, inTransaction }) => inTransaction && !working),
-        reported: false,
-      };
-      if (!standing.working || standing.mayBlockOthers) holds.forEach(suspectHolder);
-      standings.set(holders, standing);
-      return standing;
-    }
-
-    function starved(pool: Pool, queue: Queue, sighting: Sighting, standing: Standing): void {
-      const isNews = !sighting.reported && !standing.reported;
-      sighting.reported = standing.reported = true;
-      if (!isNews) return;
-      if (pool instanceof DriverPool) pool.reportedAt = pool.acquisitions;
-      const groups = groupByLine(standing.holds);
+    function starved(pool: Pool, queue: Queue, groups: HolderGroup[], stalledMs: number): void {
       const [suspects] = groups;
-      const fallback = queue.first?.origin ?? pool.root.origin;
       report({
-        socket: suspects?.holds[0].socket ?? null,
-        exchange: suspects?.holds[0].exchange,
+        ...(suspects
+          ? blameGroup(suspects)
+          : { socket: null, culprit: callerOf(waiterOf(queue) ?? pool.root.origin) ?? null }),
         peer: queue.peer,
-        culprit: suspects ? blameGroup(suspects) : (lineOf(fallback) ?? null),
-        describe: () => describe(pool, queue, groups, patience.awakeMs - sighting.since),
-      });
-    }
-
-    /** The program may well die of the timeout, and the last sweep runs this whatever the time. */
-    function lookLast(pool: Pool, sighting: Sighting): void {
-      sighting.awaitsLastLook = defer(patience.ms, () => {
-        for (const queue of pool.queues()) {
-          const standing = standingOf(queue);
-          if (markOf(queue, standing) === sighting.mark && !standing.working) starved(pool, queue, sighting, standing);
-        }
-        standings.clear();
+        describe: () => describe(pool, queue, groups, stalledMs, engine),
       });
     }
 
     // In a deadlock it is the timeout that makes the holders let go, so they never stand still for long after it.
     function checkDeadlock(pool: Pool, queue: Queue): void {
-      const sighting = sightings.get(queue.identity ?? pool);
-      if (!sighting || sighting.working || sighting.turn !== queue.turn) return;
-      const standing = standingOf(queue);
-      standings.delete(queue.holders);
-      // Some are rolling back by now.
-      standing.holds = standing.holds.map((hold) =>
-        hold.working ? { ...hold, working: false, state: 'nothing in flight' } : hold,
-      );
-      if (nestedWaiter(queue, groupByLine(standing.holds))) starved(pool, queue, sighting, standing);
+      const { holders } = queue;
+      if (!engine.isTiming(pool)) return;
+      engine.forget(pool);
+      const groups = groupByLine(pool, holders, true);
+      const isKnown = groups[0] && engine.reportsOn(groups[0].leases[0]).includes('pool-starvation');
+      if (isKnown || !nestedWaiter(queue, groups)) return;
+      starved(pool, queue, groups, clock.now() - Math.max(...holders.map(({ acquiredAt }) => acquiredAt)));
+    }
+
+    function limitFor({ timedOut, zeroLimit }: Queue, { someAwaitServer }: Work): number {
+      // The program may well be dying of the timeout.
+      if (timedOut && clock.isLastSweep && !someAwaitServer) return 0;
+      return timedOut || zeroLimit ? clock.patienceMs : clock.longPatienceMs;
     }
 
     return {
       queueSwept(pool, queue) {
         if (queue.isResuming) return checkDeadlock(pool, queue);
-        const identity = queue.identity ?? pool;
-        if (queue.connecting) return void sightings.delete(identity);
-        const standing = standingOf(queue);
-        const { working } = standing;
+        const subject = queue.identity ?? pool;
+        if (queue.connecting) return engine.forget(subject);
+        const work = workOfHolders.get(queue.holders) ?? workOf(queue);
+        workOfHolders.set(queue.holders, work);
         // Nothing is kept of a healthy queue: a crawler has thousands.
-        if (working && !standing.mayBlockOthers && !queue.timedOut) return void sightings.delete(identity);
-        const mark = markOf(queue, standing);
-        let sighting = sightings.get(identity);
-        if (sighting?.mark !== mark || sighting.working !== working) {
-          const since = patience.awakeMs;
-          sighting = { mark, turn: queue.turn, since, working, awaitsLastLook: false, reported: false };
-          sightings.set(identity, sighting);
-        }
-
-        const seen = sighting;
-        const isProven = Boolean(queue.timedOut) || queue.zeroLimit !== undefined;
-        stalls.wait(seen, mark, isProven ? patience.ms : patience.longMs, () => starved(pool, queue, seen, standing));
-        if (queue.timedOut && !seen.awaitsLastLook && !seen.reported) lookLast(pool, seen);
+        if (work.isBusy) return engine.forget(subject);
+        const stalledMs = engine.stalled(subject, `${queue.turn} ${work.mark}`, limitFor(queue, work));
+        if (stalledMs === null || work.reported) return;
+        work.reported = true;
+        starved(pool, queue, groupByLine(pool, queue.holders), stalledMs);
       },
 
       poolSwept(pool, hasQueue) {
-        if (standings.size > 0) standings.clear();
-        if (!hasQueue) sightings.delete(pool);
+        if (!hasQueue) engine.forget(pool);
         return false;
       },
     };
   },
 };
 
-function markOf({ turn }: Queue, { mark }: Standing): string {
-  return `${turn} ${mark}`;
+function workOf({ holders, timedOut }: Queue): Work {
+  const working = holders.filter(({ awaitsServer }) => awaitsServer).length;
+  // One that has paused in a transaction may have the locks that the others wait for.
+  const isInTheWay = ({ awaitsServer, inTransaction, isOutOfSight, isSubscribed }: PoolLease): boolean | undefined =>
+    awaitsServer
+      ? Boolean(timedOut) && isOutOfSight && inTransaction
+      : inTransaction || (Boolean(timedOut) && !isSubscribed);
+  const isBusy = working > 0 && !holders.some(isInTheWay);
+  if (!isBusy) holders.forEach(suspectHolder);
+  const progress = isBusy ? 0 : holders.reduce((sum, lease) => sum + lease.progress, 0);
+  return { mark: `${progress} ${working}`, someAwaitServer: working > 0, isBusy, reported: false };
+}
+
+function waiterOf({ first, waiters }: Queue): Stack | undefined {
+  return first?.origin ?? waiters?.at(-1);
 }
 
 /** The stack of a call that waits on behalf of a holder, if each of the suspects has made one. */
 function nestedWaiter({ waiters, first }: Queue, [suspects]: HolderGroup[]): Stack | undefined {
   const line = suspects?.line;
-  if (!line || suspects.holds[0].working) return undefined;
-  const nested = (waiters ?? [first?.origin ?? []]).filter((waiter) => isMadeWhileHolding(waiter, line));
-  return nested.length >= suspects.holds.length ? nested[0] : undefined;
+  if (!line || suspects.awaitsServer) return undefined;
+  const nested = (waiters ?? [first?.origin ?? []]).filter((waiter) => isMadeFurtherOn(waiter, line));
+  return nested.length >= suspects.leases.length ? nested[0] : undefined;
 }
 
-function describe(pool: Pool, queue: Queue, groups: HolderGroup[], stalledMs: number): Description {
-  const { waiting, timedOut = 0, refused = 0, peer, first, holders } = queue;
+function describe(pool: Pool, queue: Queue, groups: HolderGroup[], stalledMs: number, engine: Engine): Description {
+  const { waiting, timedOut = 0, refused = 0, peer, holders } = queue;
   const { words } = pool;
+  const now = engine.clock.now();
   const nested = nestedWaiter(queue, groups);
   const [cause, hint] = diagnose(pool, queue, groups, nested !== undefined);
   const calls = plural(waiting + timedOut + refused, words.waiter);
   const failures = timedOut > 0 ? `, and ${timedOut} timed out` : refused > 0 ? `, and ${refused} got an error` : '';
   // A short timeout may come and go between two sweeps.
-  const time = stalledMs > 0 || patience.ms === 0 ? ` ${howLong(stalledMs)}` : '';
+  const time = stalledMs > 0 || engine.clock.isRunOver ? ` ${engine.howLong(stalledMs)}` : '';
   return {
     message: `The queue of ${calls} for ${peer?.name ?? 'a server'} has not moved${time}${failures}: ${cause}.`,
     event: `${plural(waiting, words.waiter)} still waiting${failures}`,
     hint,
     stacks: [
-      ...groups.slice(0, SHOWN).map(stackOfGroup),
+      ...stacksOfGroups(groups, now),
       nested
         ? [`a holder waits for a second ${words.connection} at`, nested]
-        : [`a waiting ${words.waiter} was made at`, first?.origin],
+        : [`a waiting ${words.waiter} was made at`, waiterOf(queue)],
       ['pool made at', pool.root.origin],
     ],
     details: {
@@ -183,17 +145,14 @@ function describe(pool: Pool, queue: Queue, groups: HolderGroup[], stalledMs: nu
       stalledMs: Math.round(stalledMs),
       deadlock: nested !== undefined,
       holderCount: holders.length,
-      holders: groups
-        .flatMap(({ holds }) => holds.slice(0, SHOWN))
-        .slice(0, SHOWN)
-        .map(describeHold),
+      holders: groups.flatMap((group) => describeHolders(group, now)).slice(0, SHOWN_GROUPS),
       ...(pool instanceof DriverPool && { driver: pool.driver }),
     },
   };
 }
 
 function diagnose(
-  { words }: Pool,
+  { words, kind }: Pool,
   queue: Queue,
   groups: HolderGroup[],
   deadlock: boolean,
@@ -212,20 +171,15 @@ function diagnose(
       "The pool counts a connection that it no longer has. Check its limits and its package's later releases.",
     ];
   }
-  const [{ exchange, state, working, deliberate }] = suspects.holds;
-  const taken = exchange
-    ? `the pool is taken up by ${plural(holders.length, 'stuck request')}`
-    : `every ${words.connection} is borrowed, ${suspects.holds.length} of ${holders.length} at one line (${state})`;
+  const { leases, state } = suspects;
+  const taken =
+    kind !== 'driver'
+      ? `the pool is taken up by ${plural(holders.length, 'stuck request')}`
+      : `every ${words.connection} is borrowed, ${leases.length} of ${holders.length} at one line (${state})`;
   if (deadlock) {
     return [`${taken}. This is a deadlock: the holders wait for the same pool`, `${words.reuse} ${NO_LARGER_POOL}`];
   }
-  if (deliberate)
+  if (leases[0].isSubscribed)
     return [taken, `Give each subscriber a ${words.connection} of its own, outside the pool, or let them share one.`];
-  if (working) {
-    return [
-      taken,
-      'The holders are not done with their work. Look for slow queries and for locks on the server, and give queries a timeout.',
-    ];
-  }
   return [taken, `${words.release} ${words.reuse} ${NO_LARGER_POOL}`];
 }

@@ -1,7 +1,7 @@
 // Puts sockets that are alike together.
 import type { Frame } from '../contract/finding';
 import type { SocketGroup, SocketSnapshot, Wait } from '../contract/snapshot';
-import type { PooledConnection } from '../model/driver-pool';
+import type { Borrow } from '../model/driver-pool';
 import type { Connection } from '../model/records';
 import type { Work } from '../model/slices';
 import { upsert } from '../support/collections';
@@ -27,7 +27,7 @@ export function memberOf(
   record: Connection,
   socket: SocketSnapshot,
   isAdopted: boolean,
-  loan: PooledConnection | undefined,
+  loan: Borrow | undefined,
   places: Places,
 ): Member {
   const stream = streamOf(record);

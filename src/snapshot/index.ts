@@ -32,7 +32,7 @@ export function* takeSnapshot(source: SnapshotSource): Work<Snapshot> {
 
   try {
     const handles = activeHandles();
-    const loans = new Map([...source.driverPools].flatMap((pool) => pool.loans.map((loan) => [loan.socket, loan])));
+    const loans = new Map([...source.driverPools].flatMap((pool) => pool.borrows.map((loan) => [loan.socket, loan])));
     const members: Member[] = [];
     const room = Math.max(FEWEST_SOCKETS, Math.floor(spareBytes(heapFacts()) / BYTES_PER_SOCKET));
     const omitted = source.sockets.length - room;

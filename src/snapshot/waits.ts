@@ -1,18 +1,18 @@
 // What a socket waits for.
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Wait } from '../contract/snapshot';
-import type { PooledConnection } from '../model/driver-pool';
+import type { Borrow } from '../model/driver-pool';
 import type { ClientExchange } from '../model/exchange';
 import type { Connection } from '../model/records';
 import { peek } from '../support/peek';
 import { redactMethod, redactPath } from '../support/redact';
 import { streamOf } from './source';
 
-export function waitOf(socket: Connection, loan: PooledConnection | undefined): Wait {
+export function waitOf(socket: Connection, loan: Borrow | undefined): Wait {
   const { state } = socket;
   if (state === 'connecting' || state === 'new') return 'connection';
   if (socket.queuedBytes > 0) return 'drain';
-  const activity = loan?.activity();
+  const activity = loan?.activity;
   if (activity === 'query' || activity === 'cursor') return 'query';
   if (activity === 'none') return 'release';
   const response = answerOn(socket);

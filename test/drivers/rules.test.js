@@ -1,3 +1,8 @@
 const { testDrivers } = require('./support/tester');
 
-testDrivers([...require('./cases/every-library'), ...require('./cases/own-ways'), ...require('./cases/advice')]);
+testDrivers([
+  ...require('./cases/every-library'),
+  ...require('./cases/own-ways'),
+  ...require('./cases/production'),
+  ...require('./cases/advice'),
+]);

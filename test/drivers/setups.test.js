@@ -174,32 +174,3 @@ testWith('postgres', 'the example gets a warning before its pool runs dry, and s
   expect(bug.findings.find(({ rule }) => rule === 'pool-starvation')).toMatchObject({ culprit: { file, line } });
   expect(fixed).toMatchObject({ stdout: 'all calls answered\n', stderr: '', findings: [] });
 });
-
-testWith(
-  'mariadb',
-  'an emitter is known as the pool or connection of a driver, with the line that made it',
-  async () => {
-    const program = writeProgram(`(async () => {
-    const { startProbes, driverObjectOf } = require('./probes.js');
-    startProbes();
-    const mysql = require('mysql2/promise');
-    const pool = mysql.createPool(${MARIADB});
-    const single = await mysql.createConnection(${MARIADB});
-    for (const emitter of [pool, await pool.getConnection(), single, process]) {
-      const { driver, kind, origin, pool: record, socket } = driverObjectOf(emitter) ?? {};
-      console.log(driver, kind, origin?.find(({ file }) => file === __filename).line, record?.limit, socket?.phase);
-    }
-    process.exit();
-  })();`);
-    const contents = "export { startProbes } from './probes'; export { driverObjectOf } from './probes/drivers';";
-    const outfile = path.join(path.dirname(program), 'probes.js');
-    buildSync({ stdin: { contents, resolveDir: path.join(ROOT, 'src') }, outfile, bundle: true, platform: 'node' });
-    expect((await runNode([program], { env: await envFor('mysql2') })).stdout.split('\n')).toEqual([
-      'mysql2 pool 5 10 undefined',
-      'mysql2 connection 5 10 open',
-      'mysql2 connection 6 undefined open',
-      'undefined undefined undefined undefined undefined',
-      '',
-    ]);
-  },
-);

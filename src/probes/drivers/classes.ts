@@ -1,24 +1,24 @@
-// Tells the classes of drivers from all other emitters, and hooks each once.
+// Tells the classes of libraries from all other emitters, and hooks each once.
 import { types } from 'node:util';
 import { peek } from '../../support/peek';
 import type { Probe } from '../hooking/probe';
 import { basePrototype } from '../hooking/prototypes';
-import type { Driver, DriverClass } from './driver';
+import type { Library, LibraryClass, Methods } from './library';
 
-export interface KnownClass extends DriverClass {
-  driver: Driver;
+export interface KnownClass extends LibraryClass {
+  library: Library;
 }
 
 const { isProxy } = types;
 
-let drivers: readonly Driver[] = [];
-let probeFor: ((driver: Driver) => Probe) | null = null;
+let libraries: readonly Library[] = [];
+let probeFor: ((library: Library) => Probe) | null = null;
 let byPrototype = new WeakMap<object, KnownClass | null>();
 let hooked = new WeakSet<object>();
 
 /** Without `probes`, classes are recognised but not hooked. */
-export function knowDrivers(list: readonly Driver[], probes: ((driver: Driver) => Probe) | null): void {
-  drivers = list;
+export function knowLibraries(list: readonly Library[], probes: ((library: Library) => Probe) | null): void {
+  libraries = list;
   probeFor = probes;
   byPrototype = new WeakMap();
   hooked = new WeakSet();
@@ -39,23 +39,31 @@ export function hasMethods(object: unknown, methods: readonly string[]): object 
 /** Calls `hook` with the prototype that defines the first of the methods, unless one is missing or that was done before. */
 export function hookOnce(
   object: unknown,
-  methods: readonly [string, ...string[]],
+  methods: Methods,
   hook: (prototype: object) => void,
+  ownerOf = basePrototype,
 ): void {
-  const prototype = hasMethods(object, methods) ? basePrototype(object, methods[0]) : null;
+  const prototype = hasMethods(object, methods) ? ownerOf(object, methods[0]) : null;
   // A frozen class cannot be followed, which is no reason to trouble the user.
   if (!prototype || hooked.has(prototype) || !Object.isExtensible(prototype)) return;
   hooked.add(prototype);
   hook(prototype);
 }
 
+function nearestPrototype(object: object | null, key: string): object | null {
+  return !object || Object.hasOwn(object, key)
+    ? object
+    : nearestPrototype(Object.getPrototypeOf(object) as object, key);
+}
+
 function recognise(prototype: object): KnownClass | null {
-  for (const driver of drivers) {
-    const known = driver.classes.find(({ methods }) => hasMethods(prototype, methods));
+  for (const library of libraries) {
+    const known = library.classes.find(({ methods }) => hasMethods(prototype, methods));
     if (!known) continue;
-    const probe = probeFor?.(driver);
-    probe?.attempt(() => hookOnce(prototype, known.methods, (base) => known.hook?.(probe, base)));
-    return { ...known, driver };
+    const probe = probeFor?.(library);
+    const ownerOf = known.overrides && nearestPrototype;
+    probe?.attempt(() => hookOnce(prototype, known.methods, (base) => known.hook?.(probe, base), ownerOf));
+    return { ...known, library };
   }
   return null;
 }

@@ -1,54 +1,55 @@
 // The record of something that a pool lends: a driver's connection, or any object with a socket in it.
-import { Socket } from 'node:net';
-import { types } from 'node:util';
-import { PooledConnection, type Activity, type DriverPool } from '../../model/driver-pool';
+import type { Activity, Borrow, DriverPool, PooledConnection } from '../../model/driver-pool';
 import { peek } from '../../support/peek';
-import { recordOf, type NetSocket } from '../net/socket';
-import { classOf } from './classes';
-import type { ConnectionReader } from './driver';
+import type { NetSocket } from '../net/socket';
+import { findWire, type Wire } from './wire';
 
-const { isProxy } = types;
-
-const SEARCH_DEPTH = 2;
-const MAX_PROPERTIES = 64;
-
-/** What carries the bytes. */
-interface Wire {
-  socket: NetSocket;
-  /** Set for a driver that tells what its connection is doing. */
-  known?: { reader: ConnectionReader<never>; connection: never };
-}
-
-export class DriverConnection extends PooledConnection {
+export class DriverConnection implements PooledConnection {
+  borrow: Borrow | null = null;
+  previousBorrow: Borrow | null = null;
   /** Its record in a pool that lends out what it has borrowed from this one. */
   sublet: DriverConnection | null = null;
   /** The tick in which a sampled borrower gave it back. */
   releasedInTick = -1;
-  /** The pool took it from its borrower, who has therefore not released it. */
-  wasDropped = false;
+  /** The pool has taken it from its borrower, or has lent it to two at once. Nobody's use of it is late any more. */
+  isLost = false;
   private wire: Wire | null = null;
+  /** How often it has been asked for a live socket since it last had one. */
+  private misses = 0;
 
   constructor(
-    pool: DriverPool,
+    readonly pool: DriverPool,
     readonly raw: object,
-  ) {
-    super(pool);
+    private readonly factory: unknown,
+  ) {}
+
+  get borrowed(): boolean {
+    return this.borrow?.isOut === true;
   }
 
   get socket(): NetSocket | null {
-    // A client may have connected since, or reconnected.
-    if (!this.wire || this.wire.socket.destroyed) this.wire = findWire(this.raw, SEARCH_DEPTH) ?? this.wire;
-    return this.wire?.socket ?? null;
+    if (this.wire && !this.wire.socket.destroyed) return this.wire.socket;
+    // A client may connect later, or again. Each search in vain doubles the wait for the next.
+    const found = Number.isInteger(Math.log2(++this.misses)) ? findWire(this.raw, this.factory) : null;
+    if (found && !found.socket.destroyed) this.misses = 0;
+    this.wire = found ?? this.wire;
+    const socket = this.wire?.socket ?? null;
+    if (this.borrow) this.borrow.socket = socket;
+    return socket;
   }
 
   get inTransaction(): boolean {
     const known = this.socket && this.wire?.known;
-    return this.borrow?.isTransaction === true || (known?.reader.inTransaction?.(known.connection) ?? false);
+    return known?.reader.inTransaction?.(known.connection) ?? false;
   }
 
-  get bufferedRows(): number {
-    const known = this.socket && this.wire?.known;
-    return (known?.reader.buffered?.(known.connection) ?? 0) + bufferedIn(this.borrow?.stream?.deref());
+  get progress(): number {
+    const { socket } = this;
+    if (!socket) return 0;
+    const known = this.wire?.known;
+    // One read from the socket may keep a slow reader of rows busy for minutes.
+    const rows = (known?.reader.buffered?.(known.connection) ?? 0) + bufferedIn(this.borrow?.stream?.deref());
+    return socket.bytesRead + socket.bytesWritten + rows;
   }
 
   activity(): Activity {
@@ -68,39 +69,4 @@ export function bufferedIn(stream: unknown): number {
     (Number(peek(peek(stream, '_readableState'), 'length')) || 0) +
     (Number(peek(peek(stream, '_writableState'), 'length')) || 0)
   );
-}
-
-export function isObject(value: unknown): value is object {
-  return typeof value === 'object' && value !== null;
-}
-
-export function socketRecordOf(value: unknown): NetSocket | undefined {
-  return isObject(value) && !isProxy(value) && value instanceof Socket ? recordOf(value) : undefined;
-}
-
-/** Level by level, so that a client's own socket comes before that of a neighbour which it refers to. */
-function findWire(resource: object, depth: number): Wire | null {
-  let level = [resource];
-  for (let steps = 0; steps <= depth; steps++) {
-    for (const object of level) {
-      const wire = wireOf(object);
-      if (wire) return wire;
-    }
-    if (steps < depth) level = level.flatMap(membersOf);
-  }
-  return null;
-}
-
-function wireOf(object: object): Wire | null {
-  const reader = classOf(object)?.connection;
-  const connection = object as never;
-  const socket = socketRecordOf(reader ? reader.socket(connection) : object);
-  if (!socket || socket.isStdio) return null;
-  return reader ? { socket, known: { reader, connection } } : { socket };
-}
-
-function membersOf(object: object): object[] {
-  if (isProxy(object) || Array.isArray(object) || ArrayBuffer.isView(object)) return [];
-  const keys = Object.keys(object).slice(0, MAX_PROPERTIES);
-  return keys.map((key) => peek(object, key)).filter(isObject);
 }

@@ -25,7 +25,7 @@ class Followed implements DriverEmitter {
   ) {}
 
   get rounds(): number {
-    return this.connection?.loans ?? 0;
+    return this.connection?.borrow?.number ?? 0;
   }
 
   /** A pool has many users at once, each of which may have a listener for as long as it runs. */

@@ -1,33 +1,52 @@
-// The record of a driver's pool, and what each driver's hooks tell it.
+// The record of a driver's pool, and what each library's hooks tell it.
+import { types } from 'node:util';
 import { Borrow, DriverPool, driverPools, type DriverWords, type PoolUsage } from '../../model/driver-pool';
 import { events } from '../../model/events';
 import type { Misuse } from '../../model/late-use';
+import { enterPool } from '../../model/ownership';
+import type { Queue } from '../../model/records';
+import { watchPool } from '../../model/registry';
+import { NOWHERE } from '../../model/weak-list';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import { capture } from '../../stacks/capture';
 import type { Stack } from '../../stacks/frame';
-import { currentTick } from '../../support/clock';
-import { DriverConnection, isObject } from './connection';
-import type { PoolReader } from './driver';
+import { currentTick, now } from '../../support/clock';
+import { remember } from '../../support/collections';
+import { DriverConnection } from './connection';
 import { listenersOf } from './emitter';
+import type { PoolReader } from './library';
+import { isObject } from './wire';
 
+/** Enough to get past a library's wrappers and a helper or two of the program's. */
 const RELEASE_DEPTH = 8;
+/** No driver tells which call has timed out, so those stay among the waiters until the queue is empty. */
+const MAX_WAITERS = 1000;
+/** Enough to show a pool's usual callers. */
+const MAX_RETURNED = 16;
 
-let pools = new WeakMap<object, FollowedPool>();
+let pools = new WeakMap<object, FollowedPool<object>>();
 /** The record in the pool that has made the connection. */
 let connections = new WeakMap<object, DriverConnection>();
 
-export class FollowedPool<Raw = never> extends DriverPool {
+export class FollowedPool<Raw extends object> extends DriverPool {
   /** The driver's release is running, with the program's listeners for it. */
   releasing = false;
+  /** As in its queue. */
+  refused = 0;
+  private timedOut = 0;
+  private waitingBefore = 0;
+  /** The oldest comes first. */
+  private readonly waiters: Borrow[] = [];
   /** Undefined until the pool's constructor is sure to have finished. */
   private fits: boolean | undefined;
 
   constructor(
-    private readonly raw: Raw,
-    private readonly reader: PoolReader<Raw>,
+    readonly raw: Raw,
+    readonly reader: PoolReader<Raw>,
     origin: Stack | null,
   ) {
     super(origin);
+    driverPools.add((this.ref = new WeakRef(this)));
   }
 
   get known(): boolean {
@@ -50,6 +69,10 @@ export class FollowedPool<Raw = never> extends DriverPool {
     return this.known ? this.reader.waiting(this.raw) : 0;
   }
 
+  get full(): boolean {
+    return this.borrows.length >= this.limit;
+  }
+
   usage(): PoolUsage {
     if (!this.known) return { active: 0, idle: 0, queued: 0 };
     return { active: this.reader.borrowed(this.raw).length, idle: this.reader.idle(this.raw), queued: this.waiting };
@@ -59,56 +82,126 @@ export class FollowedPool<Raw = never> extends DriverPool {
     return this.known && this.reader.closed(this.raw);
   }
 
-  override countTimeouts(): void {
-    if (!this.reader.waitsForEver) super.countTimeouts();
+  *queues(): Generator<Queue> {
+    this.countTimeouts();
+    if (this.waiting > 0 || this.timedOut > 0 || this.refused > 0) yield this.queue();
   }
 
-  hasListener(event: string): boolean {
-    return listenersOf(this.raw as object, event).length > 0;
-  }
-
-  /** Undefined for what this pool has never lent. */
+  /** Undefined for what has never been in this pool. */
   recordOf(connection: unknown): DriverConnection | undefined {
-    let record = isObject(connection) ? connections.get(connection) : undefined;
+    let record = connectionOf(connection);
     while (record && record.pool !== this) record = record.sublet ?? undefined;
     return record;
   }
 
-  /** The pool hands a connection to the call that `borrow` stands for. */
-  lent(connection: unknown, borrow: Borrow | null | undefined): void {
-    if (isObject(connection)) this.lend(this.recordOf(connection) ?? this.newRecord(connection), borrow ?? null);
+  /** A call asks for a connection. */
+  ask(borrow: Borrow): Borrow {
+    this.countTimeouts();
+    borrow.phaseSince = now();
+    remember(this.waiters, borrow, MAX_WAITERS);
+    watchPool(this);
+    return borrow;
+  }
+
+  /**
+   * No driver tells of a timeout, but while every connection is out, nothing else shortens the queue. So a hook calls
+   * this after each call has joined the queue, and the record does before anything else changes.
+   */
+  countTimeouts(): void {
+    if (this.reader.waitsForEver || !this.full) return;
+    const { waiting } = this;
+    if (waiting < this.waitingBefore && !this.wasClosed()) this.timedOut += this.waitingBefore - waiting;
+    this.waitingBefore = waiting;
+  }
+
+  /** The connection is the pool's. One that fills the pool to its minimum is so long before anybody borrows it. */
+  opened(connection: object): DriverConnection {
+    const record = this.recordOf(connection) ?? this.newRecord(connection);
+    const { socket } = record;
+    // A socket that speaks HTTP has a pool of its own.
+    if (socket && !socket.pool && socket.hasHandle && socket.requests === 0) enterPool(socket, this);
+    return record;
+  }
+
+  /** The pool hands a connection over. The call must have left the driver's queue, and may be one that was not seen. */
+  lent(connection: unknown, borrow: Borrow = new Borrow(null, true)): void {
+    const at = this.waiters.indexOf(borrow);
+    if (at === 0) this.waiters.shift();
+    else if (at > 0) this.waiters.splice(at, 1);
+    if (!isObject(connection)) return;
+
+    const record = this.opened(connection);
+    if (record.borrowed) this.dropped(connection);
+    record.previousBorrow = record.borrow;
+    record.borrow = borrow;
+    borrow.connection = record;
+    borrow.socket = record.socket;
+    borrow.number = (record.previousBorrow?.number ?? 0) + 1;
+    borrow.acquiredAt = borrow.phaseSince = now();
+    borrow.place = this.borrows.push(borrow) - 1;
+    this.inFlight = this.borrows.length;
+    this.acquisitions++;
+    this.waitingBefore = this.full ? this.waiting : 0;
+    if (this.peer) this.peer.series[borrow.number === 1 ? 'fresh' : 'reused']++;
+    watchPool(this);
   }
 
   /** Returns false if the connection was not out. */
   released(connection: unknown): boolean {
     const record = this.recordOf(connection);
-    if (!record?.borrowed) return false;
-    if (record.borrow?.explicit) {
-      this.noteRelease(record.borrow);
+    const borrow = record?.borrow;
+    if (!record || !borrow?.isOut) return false;
+    if (borrow.origin && borrow.explicit) {
       record.releasedInTick = currentTick();
+      remember(this.returned, { origin: borrow.origin, releasedAt: noteRelease(borrow) }, MAX_RETURNED);
     }
-    this.takeBack(record);
+    this.countTimeouts();
+    if (this.timedOut > 0) events.queueSwept(this, { ...this.queue(), isResuming: true });
+    this.remove(borrow);
     return true;
-  }
-
-  noteRelease(borrow: Borrow): void {
-    borrow.releasedAt ??= capture(RELEASE_DEPTH);
   }
 
   /** The pool has dropped a connection that failed, or that the program has destroyed. */
   dropped(connection: unknown): void {
     const record = this.recordOf(connection);
-    if (!record?.borrowed) return;
-    record.wasDropped = true;
-    this.remove(record);
+    if (!record?.borrow?.isOut) return;
+    record.isLost = true;
+    this.remove(record.borrow);
+  }
+
+  private remove(borrow: Borrow): void {
+    const last = this.borrows.pop();
+    if (last && last !== borrow) this.borrows[(last.place = borrow.place)] = last;
+    borrow.place = NOWHERE;
+    this.inFlight = this.borrows.length;
+    this.timedOut = this.refused = 0;
+    if (this.waiters.length > 0 && this.waiting === 0) this.waiters.length = 0;
+    watchPool(this);
   }
 
   private newRecord(connection: object): DriverConnection {
-    const record = new DriverConnection(this, connection);
+    const record = new DriverConnection(this, connection, this.reader.factory?.(this.raw));
     const lender = connections.get(connection);
     if (lender?.borrowed) lender.sublet = record;
     else connections.set(connection, record);
     return record;
+  }
+
+  private queue(): Queue {
+    const { peer, waiting, timedOut, refused, waiters } = this;
+    return {
+      name: '',
+      peer,
+      waiting,
+      timedOut,
+      refused,
+      turn: this.acquisitions,
+      // Those that have timed out came earlier.
+      first: waiters.at(-waiting) ?? waiters[0] ?? null,
+      waiters: waiters.map(({ origin }) => origin).filter((origin) => origin !== null),
+      holders: [...this.borrows],
+      connecting: !this.full,
+    };
   }
 }
 
@@ -119,39 +212,66 @@ export function newPool<Raw extends object>(
   origin: Stack | null,
 ): FollowedPool<Raw> {
   const pool = new FollowedPool(raw, reader, origin);
-  pools.set(raw, pool as FollowedPool<unknown> as FollowedPool);
+  pools.set(raw, pool);
   return pool;
 }
 
-/** Undefined for a release of unknown shape. A pool that is older than the tracer is taken on with what it has lent. */
-export function poolOf<Raw extends object>(raw: Raw, reader: PoolReader<Raw>): FollowedPool<Raw> | undefined {
-  let pool = pools.get(raw) as FollowedPool<unknown> as FollowedPool<Raw> | undefined;
-  if (!pool) {
-    pool = newPool(raw, reader, null);
-    if (pool.known) for (const connection of reader.borrowed(raw)) pool.lent(connection, null);
-  }
-  return pool.known ? pool : undefined;
+/** The record for the receiver of a pool's method. Undefined for a release of unknown shape. */
+export function poolOf<Raw extends object>(receiver: Raw, reader: PoolReader<Raw>): FollowedPool<Raw> | undefined {
+  const pool = followedPool(receiver) ?? poolBehind(receiver, reader) ?? adopt(receiver, reader);
+  return pool?.known ? pool : undefined;
 }
 
-export function followedPool(raw: unknown): FollowedPool | undefined {
-  return isObject(raw) ? pools.get(raw) : undefined;
+/** Nothing leads from a proxy to its target. So this reads one field through it, as the pool's method is about to. */
+function poolBehind<Raw extends object>(receiver: Raw, reader: PoolReader<Raw>): FollowedPool<Raw> | undefined {
+  const identity = reader.identity?.(receiver);
+  if (!isObject(identity)) return undefined;
+  const pool =
+    pools.get(identity) ??
+    ([...driverPools] as FollowedPool<Raw>[]).find(
+      (other) => other.reader === reader && reader.identity?.(other.raw) === identity,
+    );
+  if (pool) pools.set(identity, pool).set(receiver, pool);
+  return pool as FollowedPool<Raw> | undefined;
+}
+
+/** A pool that is older than the tracer is taken on with what it has lent. */
+function adopt<Raw extends object>(raw: Raw, reader: PoolReader<Raw>): FollowedPool<Raw> | undefined {
+  if (types.isProxy(raw)) return undefined;
+  const pool = newPool(raw, reader, null);
+  if (pool.known) for (const connection of reader.borrowed(raw)) pool.lent(connection);
+  return pool;
+}
+
+export function followedPool<Raw extends object>(raw: Raw): FollowedPool<Raw> | undefined {
+  return pools.get(raw) as FollowedPool<Raw> | undefined;
 }
 
 export function connectionOf(connection: unknown): DriverConnection | undefined {
   return isObject(connection) ? connections.get(connection) : undefined;
 }
 
-/** The record of the call that is under way, if the budget has a stack for it. */
-export function sampleBorrow(explicit: boolean): Borrow | null {
-  const origin = (explicit ? budget.borrow : budget.query).sample();
-  return origin && new Borrow(origin, explicit);
+/** The lease of the call that is under way. It has an origin if the budget allows. */
+export function newBorrow(explicit: boolean): Borrow {
+  return new Borrow((explicit ? budget.borrow : budget.query).sample(), explicit);
 }
 
+export function noteRelease(borrow: Borrow): Stack {
+  return (borrow.releasedAt ??= capture(RELEASE_DEPTH));
+}
+
+/** The program ends a transaction, after which the library releases its connection from a stack of its own. */
+export function noticeTransactionEnd(connection: unknown): void {
+  const borrow = connectionOf(connection)?.borrow;
+  if (borrow?.origin && borrow.isTransaction) noteRelease(borrow);
+}
+
+/** `by` is the borrower who has given the connection back. */
 export function misuse(
   connection: DriverConnection,
   method: string,
-  by: Borrow | null,
   outcome: Misuse['outcome'],
+  by = connection.borrow,
 ): Misuse {
   return { of: 'borrow', connection, method, by, outcome, stack: stackFromReserve() };
 }
@@ -162,10 +282,11 @@ export function misuse(
  */
 export function noticeQuery(connection: object, driver: string, setUp: string, method: string): void {
   const record = connections.get(connection);
-  if (!record || record.borrowed || record.wasDropped) return;
-  const pool = record.pool as FollowedPool;
-  if (pool.driver !== driver || pool.releasing || (record.loans === 1 && pool.hasListener(setUp))) return;
-  events.usedAfterEnd(misuse(record, method, record.borrow, 'accepted'));
+  if (!record?.borrow || record.borrow.isOut || record.isLost) return;
+  const pool = record.pool as FollowedPool<object>;
+  if (pool.driver !== driver || pool.releasing) return;
+  if (record.borrow.number === 1 && listenersOf(pool.raw, setUp).length > 0) return;
+  events.usedAfterEnd(misuse(record, method, 'accepted'));
 }
 
 export function forgetPools(): void {

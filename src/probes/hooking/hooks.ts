@@ -43,8 +43,7 @@ export const HOOKS = {
   'Http2Stream.emit': 'As Http2Session.request.',
   'Http2Stream.close': 'A stream that the program closes with its data unread emits nothing.',
   'AbortSignal.addEventListener': 'No channel shows that a request has armed a signal against its socket.',
-  'Driver.*':
-    'No channel of a database driver shows a release, and a listener of ours would show. See probes/drivers/.',
+  'Driver.*': 'No channel of a database driver shows a release, and a listener of ours would show. See libraries/.',
 } as const;
 
 export type HookName = keyof typeof HOOKS | `Driver.${string}`;

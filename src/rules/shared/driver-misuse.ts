@@ -1,8 +1,8 @@
 // What double-release and use-after-release say of a driver's connection.
 import type { PooledConnection } from '../../model/driver-pool';
 import type { Misuse } from '../../model/late-use';
+import { callerOf, sameFunction } from '../../stacks/callers';
 import type { Culprit, LabelledStack, Report } from '../violation';
-import { lineOf, sameFunction } from './holders';
 
 const OUTCOMES = {
   accepted: 'The pool takes it back, and may now lend it to two borrowers at once.',
@@ -48,14 +48,15 @@ function reportMisuse(
 ): void {
   const { method, stack, by } = misuse;
   const { pool, socket, borrowed, previousBorrow } = connection;
-  const releaser = lineOf(by?.releasedAt ?? null);
+  const releaser = callerOf(by?.releasedAt);
   // Borrowers share one object, so a late release by the one before passes for this one's, who then looks guilty.
   const earlier = by === connection.borrow ? (previousBorrow?.origin ?? null) : null;
-  const isVictim = sameFunction(releaser, lineOf(earlier)) && !sameFunction(releaser, lineOf(by?.origin ?? null));
-  const culprit: Culprit = isVictim ? (releaser ?? null) : stack ? (lineOf(stack) ?? null) : 'unknown';
+  const isVictim = sameFunction(releaser, callerOf(earlier)) && !sameFunction(releaser, callerOf(by?.origin));
+  const culprit: Culprit = isVictim ? (releaser ?? null) : stack ? (callerOf(stack) ?? null) : 'unknown';
   const call: LabelledStack = [`${method}() called at`, stack];
   report({
     socket,
+    lease: connection.borrow ?? undefined,
     peer: pool.peer,
     culprit,
     describe: () => ({
@@ -69,7 +70,7 @@ function reportMisuse(
           ? [['released by an earlier borrower at', by?.releasedAt], call]
           : [call, ['released at', by?.releasedAt]]),
         ['borrowed at', by?.origin],
-        ['now borrowed at', borrowed ? connection.origin : null],
+        ['now borrowed at', borrowed ? connection.borrow?.origin : null],
       ] as LabelledStack[],
       details: { driver: pool.driver },
     }),

@@ -1,86 +1,85 @@
 // Who holds a pool's connections, by the line that took them.
-import type { Hold } from '../../model/hold';
-import { nearestOwn, placeOf, type CodeFrame, type Stack } from '../../stacks/frame';
-import { mapSoon } from '../../stacks/mapping';
+import { DriverPool } from '../../model/driver-pool';
+import { Exchange, type Pool, type PoolLease } from '../../model/records';
+import { callerKey, callerOf, helpersBefore } from '../../stacks/callers';
+import type { CodeFrame } from '../../stacks/frame';
 import { upsert } from '../../support/collections';
 import { duration } from '../../support/text';
-import type { Culprit, LabelledStack } from '../violation';
+import type { LabelledStack, Violation } from '../violation';
 
-/** A callback's `function` keyword or parameters come this soon after the name of the method that it is passed to. */
-const CALLBACK_COLUMNS = 60;
+/** More would push the rest of a report off the screen. */
+export const SHOWN_GROUPS = 5;
 
 export interface HolderGroup {
   /** Undefined for those whose stacks were not sampled. */
   line: CodeFrame | undefined;
   /** The oldest comes first. */
-  holds: [Hold, ...Hold[]];
+  leases: [PoolLease, ...PoolLease[]];
+  awaitsServer: boolean;
+  state: string;
 }
 
-/** In a bundle only the source map tells the program's frames from the driver's. Asking for it is for suspects alone. */
-export function lineOf(origin: Stack | null): CodeFrame | undefined {
-  if (!origin) return undefined;
-  mapSoon(origin);
-  return nearestOwn(origin);
+/** The lines that borrow on behalf of their callers, as the connections that came back have shown. */
+export function helpersOf(pool: Pool): Set<string> {
+  const returned = pool instanceof DriverPool ? pool.returned : [];
+  return new Set(returned.flatMap(({ origin, releasedAt }) => helpersBefore(origin, releasedAt)));
 }
 
-/** A call and its `await` have different columns, and a minified file has many functions on a line. */
-export function lineKey(origin: Stack | null): string {
-  // Until a large map has been read, the driver's line would pass for that of every borrower.
-  if (origin && !mapSoon(origin)) return origin.map(placeOf).join();
-  const line = lineOf(origin);
-  return line ? `${line.file}:${line.line}:${line.functionColumn}` : '';
-}
-
-/** The likeliest culprit comes first: a known line, that does no work, sits in a transaction, and holds the most. */
-export function groupByLine(holds: readonly Hold[]): HolderGroup[] {
-  const byLine = new Map<string, Hold[]>();
-  for (const hold of holds)
-    upsert(byLine, `${lineKey(hold.origin)} ${hold.working} ${hold.deliberate}`, () => []).push(hold);
-  const groups = Array.from(byLine.values(), (alike): HolderGroup => {
-    const sorted = alike.sort((one, other) => other.heldMs - one.heldMs) as HolderGroup['holds'];
-    return { line: lineOf(sorted[0].origin), holds: sorted };
+/**
+ * The likeliest culprit comes first: a known line, that does no work, sits in a transaction, and holds the most.
+ * `wereIdle`: any work in flight has only just begun, as a rollback does after a timeout.
+ */
+export function groupByLine(pool: Pool, leases: readonly PoolLease[], wereIdle = false): HolderGroup[] {
+  const helpers = helpersOf(pool);
+  const byLine = new Map<string, PoolLease[]>();
+  const awaits = (lease: PoolLease): boolean => !wereIdle && lease.awaitsServer;
+  for (const lease of leases.toSorted((one, other) => one.acquiredAt - other.acquiredAt))
+    upsert(byLine, `${callerKey(lease.origin, helpers)} ${awaits(lease)} ${lease.isSubscribed}`, () => []).push(lease);
+  const groups = Array.from(byLine.values() as Iterable<HolderGroup['leases']>, (alike): HolderGroup => {
+    const [oldest] = alike;
+    const state = wereIdle && oldest.awaitsServer ? 'nothing in flight' : oldest.state;
+    return { line: callerOf(oldest.origin, helpers), leases: alike, awaitsServer: awaits(oldest), state };
   });
-  const rank = ({ line, holds: [{ deliberate, working }] }: HolderGroup): number =>
-    4 * Number(deliberate) + 2 * Number(working) + Number(!line);
-  const weight = ({ holds }: HolderGroup): number => holds.length + (holds[0].inTransaction ? 0.5 : 0);
+  const rank = ({ line, awaitsServer, leases: [oldest] }: HolderGroup): number =>
+    (oldest.isSubscribed ? 4 : 0) + (awaitsServer ? 2 : 0) + (line ? 0 : 1);
+  const weight = ({ leases }: HolderGroup): number => leases.length + (leases[0].inTransaction ? 0.5 : 0);
   return groups.sort((one, other) => rank(one) - rank(other) || weight(other) - weight(one));
 }
 
-export function blameGroup({ line, holds: [oldest] }: HolderGroup): Culprit {
-  suspectHolder(oldest);
-  return line ?? (oldest.origin ? null : 'unsampled');
+export function blameGroup({ line, leases: [lease] }: HolderGroup): Omit<Violation, 'describe'> {
+  suspectHolder(lease);
+  return {
+    socket: lease.socket,
+    lease,
+    exchange: requestOf(lease),
+    culprit: line ?? (lease.origin ? null : 'unsampled'),
+    formerCulprit: callerOf(lease.origin),
+  };
 }
 
 /** A rule may come to blame this holder, so the next ones like it should have their stacks. */
-export function suspectHolder({ origin, stackBudget, exchange }: Hold): void {
-  if (!origin) stackBudget.focus(exchange?.path);
+export function suspectHolder(lease: PoolLease): void {
+  if (!lease.origin) lease.stackBudget.focus(requestOf(lease)?.path);
 }
 
 /** Such as `GET 127.0.0.1:80/a for 2 s, 200 response unread`. */
-export function describeHold({ exchange, heldMs, state }: Hold): string {
-  return `${exchange?.label() ?? 'a borrower'} for ${duration(heldMs)}, ${state}`;
+export function describeHolders({ leases, state }: HolderGroup, now: number): string[] {
+  return leases
+    .slice(0, SHOWN_GROUPS)
+    .map((lease) => `${requestOf(lease)?.label() ?? 'a borrower'} for ${duration(now - lease.acquiredAt)}, ${state}`);
 }
 
-export function stackOfGroup({ holds }: HolderGroup): LabelledStack {
-  const [{ exchange, heldMs, state, origin }] = holds;
-  const time = `for ${holds.length > 1 ? 'up to ' : ''}${duration(heldMs)}`;
-  return exchange
-    ? [`${holds.length} held by ${exchange.label()} ${time}, ${state}, sent at`, origin]
-    : [`${holds.length} held ${time}, ${state}, borrowed at`, origin];
-}
-
-export function sameFunction(one: CodeFrame | undefined, other: CodeFrame | undefined): boolean {
-  if (!one?.functionLine || one.file !== other?.file) return false;
-  return one.functionLine === other.functionLine && one.functionColumn === other.functionColumn;
-}
-
-/** Whether a call was made further on in the function that borrowed at `line`, or in the callback that it passed. */
-export function isMadeWhileHolding(call: Stack, line: CodeFrame): boolean {
-  return call.some((frame) => {
-    if (frame.file !== line.file) return false;
-    if (sameFunction(frame, line))
-      return frame.line > line.line || (frame.line === line.line && frame.column > line.column);
-    const gap = (frame.functionColumn ?? 0) - line.column;
-    return frame.functionLine === line.line && gap > 0 && gap < CALLBACK_COLUMNS;
+export function stacksOfGroups(groups: HolderGroup[], now: number): LabelledStack[] {
+  return groups.slice(0, SHOWN_GROUPS).map(({ leases, state }) => {
+    const [oldest] = leases;
+    const request = requestOf(oldest);
+    const time = `for ${leases.length > 1 ? 'up to ' : ''}${duration(now - oldest.acquiredAt)}`;
+    return request
+      ? [`${leases.length} held by ${request.label()} ${time}, ${state}, sent at`, oldest.origin]
+      : [`${leases.length} held ${time}, ${state}, borrowed at`, oldest.origin];
   });
+}
+
+function requestOf(lease: PoolLease): Exchange | undefined {
+  return lease instanceof Exchange ? lease : undefined;
 }

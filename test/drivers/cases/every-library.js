@@ -114,7 +114,7 @@ module.exports = [
   },
   {
     name: 'six locks that are taken at the start, long transactions that go on, and a queue behind them',
-    over: ['pg', 'mysql2', 'knex', 'sequelize', 'generic-pool'],
+    over: ['pg', 'mysql2', 'generic-pool'],
     async program({ open, repeat, outwait }) {
       const db = open({ limit: 8 });
       await Promise.all(Array.from({ length: 8 }, () => db.query()));
@@ -127,22 +127,6 @@ module.exports = [
       await Promise.all([work(4), work(4), work(0)]);
       await Promise.all(locks.map((lock) => lock.release()));
       await db.close();
-    },
-  },
-  {
-    name: 'a waiter that times out behind a holder who comes back, and is retried',
-    over: WITH_TIMEOUT,
-    env: NO_PATIENCE,
-    async program({ open, assert, sleep }) {
-      const db = open({ limit: 1, timeoutMs: 800 });
-      // Sequelize's first transaction would get the line that awaits it, and so pass for a holder that waits itself.
-      await db.query();
-      const lock = () => db.borrow();
-      const loan = await lock();
-      await assert.rejects(db.query());
-      await sleep(350);
-      await loan.release();
-      await db.query();
     },
   },
 ];

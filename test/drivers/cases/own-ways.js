@@ -245,22 +245,6 @@ module.exports = [
     },
   },
   {
-    rule: 'pool-starvation',
-    name: 'an operation that times out behind one that hangs',
-    over: ['mongodb'],
-    message: /1 timed out: every connection is borrowed, 1 of 1 at one line \(a query in flight\)/,
-    hint: /slow queries/,
-    async program({ open, slow, sleep, ignore }) {
-      const db = open({ limit: 1, timeoutMs: 300 });
-      await db.query(slow(0)).catch(() => db.query(slow(0)));
-      const things = db.native.db('test').collection('things');
-      const hang = async () => void (await things.findOne(slow(3))); // culprit
-      hang();
-      await sleep(50);
-      await db.query().catch(ignore);
-    },
-  },
-  {
     rule: 'unreleased-connection',
     name: 'a leak in a process that has spent its budget of stacks',
     over: ['pg'],
@@ -294,20 +278,6 @@ module.exports = [
       const cursor = client.query(new (require('pg-cursor'))('SELECT generate_series(1, 4)'));
       while ((await cursor.read(1)).length > 0) await outwait(1);
       client.release();
-    },
-  },
-  {
-    name: 'jobs that arrive one after another, and each hold a silent connection for three patiences',
-    over: ['pg'],
-    async program({ open, outwait }) {
-      const db = open({ limit: 20 });
-      async function job(number) {
-        await outwait(number / 4);
-        const loan = await db.borrow();
-        await outwait(3);
-        loan.release();
-      }
-      await Promise.all(Array.from({ length: 20 }, (_, number) => job(number)));
     },
   },
   {

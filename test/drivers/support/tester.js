@@ -43,7 +43,7 @@ async function startProgram({ program, over, rule = '', env }) {
 /**
  * Each case is `{ name, over, program }`: an async function that gets the kit, and is run from its source text with each
  * library in `over`. A faulty one has the only `rule` that may report, marks the line to blame with `// culprit`, and
- * may have patterns for the `message` and the `hint`, and a part of the `details`.
+ * may have patterns for the `message` and the `hint`, and a part of the `details`. `also` is the rule of an earlier finding.
  */
 function testDrivers(cases, env = {}) {
   const runs = cases.flatMap((entry) => entry.over.map((over) => ({ ...entry, over, env: { ...env, ...entry.env } })));
@@ -61,10 +61,14 @@ function testDrivers(cases, env = {}) {
   });
 }
 
-function expectVerdict({ program, rule, message = /./, hint = /./, details = {} }, { code, stdout, stderr, findings }) {
+function expectVerdict(
+  { program, rule, also, message = /./, hint = /./, details = {} },
+  { code, stdout, stderr, findings },
+) {
   if (!rule)
     return expect({ code, stdout, stderr, findings }).toEqual({ code: 0, stdout: '', stderr: '', findings: [] });
   const lines = String(program).split('\n');
+  if (also) expect(findings.shift().rule).toBe(also);
   const verdicts = findings.map(
     ({ rule, culprit }) => `${rule}: ${culprit?.package?.name ?? lines[culprit?.line - 1]?.trim()}`,
   );

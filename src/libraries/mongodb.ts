@@ -1,10 +1,11 @@
 // mongodb 6 and 7, and so Mongoose. A client has a pool for each server.
-import { budget } from '../../stacks/budget';
-import type { Stack } from '../../stacks/frame';
-import { readSymbol } from '../hooking/internals';
-import type { Probe } from '../hooking/probe';
-import type { Driver, PoolReader } from './driver';
-import { followedPool, newPool, poolOf, sampleBorrow } from './pool';
+import type { Library, PoolReader } from '../probes/drivers/library';
+import { followedPool, newBorrow, newPool, type FollowedPool } from '../probes/drivers/pool';
+import { readSymbol } from '../probes/hooking/internals';
+import type { Probe } from '../probes/hooking/probe';
+import { poolOf } from '../probes/drivers/pool';
+import { budget } from '../stacks/budget';
+import type { Stack } from '../stacks/frame';
 
 interface Waiter {
   cancelled?: boolean;
@@ -26,7 +27,8 @@ interface Pool {
   closed?: boolean;
   availableConnectionCount: number;
   checkedOutConnections: Set<unknown>;
-  /** Early releases of version 6 keep these two under symbols. */
+  /** Early releases of version 6 keep these under symbols. */
+  connections?: Iterable<object>;
   waitQueue?: WaitQueue;
   server?: Server;
 }
@@ -57,19 +59,26 @@ const reader: PoolReader<Pool> = {
   closed: (pool) => pool.closed === true,
 };
 
+function follow(raw: Pool): FollowedPool<Pool> | undefined {
+  if (!followedPool(raw)) {
+    const client = (raw.server ?? readSymbol<Server>(raw, 'server'))?.topology?.client;
+    newPool(raw, reader, (client && clientOrigins.get(client)) ?? null);
+  }
+  return poolOf(raw, reader);
+}
+
 function hookPool(probe: Probe, prototype: object): void {
+  probe.before('Driver.ensureMinPoolSize', prototype, (raw: Pool) => {
+    const pool = follow(raw);
+    if (!pool || pool.sockets >= raw.availableConnectionCount + pool.inFlight) return;
+    for (const idle of raw.connections ?? readSymbol<object[]>(raw, 'connections') ?? []) pool.opened(idle);
+  });
   probe.around(
     'Driver.checkOut',
     prototype,
     (raw: Pool) => {
-      if (!followedPool(raw)) {
-        const client = (raw.server ?? readSymbol<Server>(raw, 'server'))?.topology?.client;
-        newPool(raw, reader, (client && clientOrigins.get(client)) ?? null);
-      }
-      const pool = poolOf(raw, reader);
-      const borrow = pool ? sampleBorrow(false) : null;
-      pool?.ask(borrow);
-      return pool && { raw, pool, borrow, earlier: queueOf(raw)?.last() };
+      const pool = follow(raw);
+      return pool && { raw, pool, borrow: pool.ask(newBorrow(false)), earlier: queueOf(raw)?.last() };
     },
     ({ raw, pool, borrow, earlier }) => {
       pool.countTimeouts();
@@ -90,7 +99,7 @@ function hookPool(probe: Probe, prototype: object): void {
   );
 }
 
-export const mongodb: Driver = {
+export const mongodb: Library = {
   name: 'mongodb',
   classes: [
     {

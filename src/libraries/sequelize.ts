@@ -1,16 +1,16 @@
 // Sequelize 5 and 6, and the sequelize-pool inside. None of their classes is an emitter, so they are looked up among
 // the loaded modules when Sequelize opens its first connection.
-import type { Borrow } from '../../model/driver-pool';
-import { patience } from '../../model/patience';
-import { budget } from '../../stacks/budget';
-import type { Stack } from '../../stacks/frame';
-import { peek } from '../../support/peek';
-import type { Probe } from '../hooking/probe';
-import { tag, tagOf } from '../hooking/tags';
-import { hookOnce } from './classes';
-import { isObject } from './connection';
-import type { Driver, PoolReader } from './driver';
-import { newPool, poolOf, sampleBorrow, type FollowedPool } from './pool';
+import { clock } from '../model/clock';
+import type { Borrow } from '../model/driver-pool';
+import { hookOnce } from '../probes/drivers/classes';
+import type { Library, Methods, PoolReader } from '../probes/drivers/library';
+import { newBorrow, newPool, type FollowedPool, noticeTransactionEnd, poolOf } from '../probes/drivers/pool';
+import { isObject } from '../probes/drivers/wire';
+import type { Probe } from '../probes/hooking/probe';
+import { tag, tagOf } from '../probes/hooking/tags';
+import { budget } from '../stacks/budget';
+import type { Stack } from '../stacks/frame';
+import { peek } from '../support/peek';
 
 interface Pool {
   _factory?: { max?: number };
@@ -35,7 +35,7 @@ interface Transaction {
 
 interface Waiter {
   pool: FollowedPool<Pool>;
-  borrow: Borrow | null;
+  borrow: Borrow;
 }
 
 const reader: PoolReader<Pool> = {
@@ -63,27 +63,27 @@ const reader: PoolReader<Pool> = {
 
 /**
  * `getConnection()` still has the program's stack, and reaches the pool some microtasks later, in the order of its calls.
- * These are the samples of the calls in between. One that a hook has failed stays only until the sweep's clock moves.
+ * These are the leases of the calls in between. One that a hook has failed stays only until the sweep's clock moves.
  */
-let onTheirWay: { at: number; borrows: (Borrow | null)[]; next: number } = { at: -1, borrows: [], next: 0 };
-/** The sample of the transaction that is about to call `getConnection()`. */
-let forTransaction: Borrow | null | undefined;
+let onTheirWay: { at: number; borrows: Borrow[]; next: number } = { at: -1, borrows: [], next: 0 };
+/** The lease of the transaction that is about to call `getConnection()`. */
+let forTransaction: Borrow | undefined;
 
-function nextOnItsWay(): Borrow | null {
+function nextOnItsWay(): Borrow {
   const { at, borrows } = onTheirWay;
-  if (at !== patience.awakeMs || borrows.length === 0) return sampleBorrow(false);
-  const borrow = borrows[onTheirWay.next++] ?? null;
-  if (onTheirWay.next === borrows.length) onTheirWay.next = borrows.length = 0;
+  const borrow = at === clock.awakeMs ? borrows[onTheirWay.next] : undefined;
+  if (!borrow) return newBorrow(false);
+  if (++onTheirWay.next === borrows.length) onTheirWay.next = borrows.length = 0;
   return borrow;
 }
 
 function hookManager(probe: Probe, prototype: object): void {
   probe.before('Driver.getConnection', prototype, ({ sequelize }: Manager) => {
-    const borrow = forTransaction === undefined ? sampleBorrow(false) : forTransaction;
+    const borrow = forTransaction ?? newBorrow(false);
     forTransaction = undefined;
     // Such a call first asks the server for its version, and others may overtake it.
     if (sequelize?.options?.databaseVersion === 0) return;
-    if (onTheirWay.at !== patience.awakeMs) onTheirWay = { at: patience.awakeMs, borrows: [], next: 0 };
+    if (onTheirWay.at !== clock.awakeMs) onTheirWay = { at: clock.awakeMs, borrows: [], next: 0 };
     onTheirWay.borrows.push(borrow);
   });
   probe.around(
@@ -104,8 +104,7 @@ function hookPool(probe: Probe, prototype: object): void {
     (raw: Pool) => {
       const borrow = nextOnItsWay();
       const pool = raw._draining ? undefined : poolOf(raw, reader);
-      asking = pool && { pool, borrow };
-      pool?.ask(borrow);
+      asking = pool && { pool, borrow: pool.ask(borrow) };
       return pool;
     },
     (pool) => pool.countTimeouts(),
@@ -128,8 +127,12 @@ function hookDeferred(probe: Probe, prototype: object): void {
 }
 
 function hookTransaction(probe: Probe, prototype: object): void {
+  for (const method of ['commit', 'rollback'])
+    probe.before(`Driver.${method}`, prototype, ({ parent, connection }: Transaction) => {
+      if (!parent) noticeTransactionEnd(connection);
+    });
   probe.before('Driver.prepareEnvironment', prototype, (transaction: Transaction) => {
-    if (!transaction.parent) forTransaction = tag(transaction, sampleBorrow(true));
+    if (!transaction.parent) forTransaction = tag(transaction, newBorrow(true));
   });
   probe.before('Driver.begin', prototype, (transaction: Transaction) => {
     const { parent, connection, sequelize } = transaction;
@@ -138,23 +141,23 @@ function hookTransaction(probe: Probe, prototype: object): void {
     const pool = raw && poolOf(raw, reader);
     if (!pool) return;
     // The first transactions have begun before the hooks were in.
-    if (!pool.recordOf(connection)?.borrowed) pool.lent(connection, null);
-    const sampled = tagOf(transaction) as Borrow | null | undefined;
-    const borrow = sampled === undefined ? sampleBorrow(true) : sampled;
-    const record = pool.recordOf(connection);
-    if (!borrow || !record) return;
-    record.borrow = Object.assign(borrow, { isTransaction: true, handle: new WeakRef(transaction) });
+    if (!pool.recordOf(connection)?.borrowed) pool.lent(connection);
+    const borrow = pool.recordOf(connection)?.borrow;
+    if (!borrow) return;
+    borrow.origin = ((tagOf(transaction) as Borrow | undefined) ?? newBorrow(true)).origin;
+    borrow.explicit = borrow.isTransaction = true;
+    borrow.handle = new WeakRef(transaction);
   });
 }
 
 type Hook = (probe: Probe, prototype: object) => void;
 
-const POOL_METHODS: [string, ...string[]] = ['destroyAllNow', 'acquire', 'release', 'destroy', '_dispense'];
+const POOL_METHODS: Methods = ['destroyAllNow', 'acquire', 'release', 'destroy', '_dispense'];
 
 /** By the end of a module's path: the name of the class among its exports, its methods, and its hooks. */
-const MODULES: [file: string, name: string | null, methods: [string, ...string[]], hook: Hook][] = [
+const MODULES: [file: string, name: string | null, methods: Methods, hook: Hook][] = [
   ['/dialects/abstract/connection-manager.js', null, ['initPools', 'getConnection'], hookManager],
-  ['/lib/transaction.js', null, ['prepareEnvironment', 'begin'], hookTransaction],
+  ['/lib/transaction.js', null, ['prepareEnvironment', 'begin', 'commit', 'rollback'], hookTransaction],
   ['/lib/Pool.js', 'Pool', POOL_METHODS, hookPool],
   ['/lib/Deferred.js', 'Deferred', ['registerTimeout', 'resolve'], hookDeferred],
 ];
@@ -181,7 +184,7 @@ function hookModules(probe: Probe): void {
   }
 }
 
-export const sequelize: Driver = {
+export const sequelize: Library = {
   name: 'sequelize',
   // The tracer never meets an instance by itself. `inspect` searches for those that are older than it is.
   classes: [

@@ -1,14 +1,18 @@
 // node-postgres: pg-pool 2 and 3, and the clients of pg 7 and 8.
 import { types } from 'node:util';
-import type { Borrow } from '../../model/driver-pool';
-import { events } from '../../model/events';
-import { entry } from '../../stacks/capture';
-import type { Probe } from '../hooking/probe';
-import { bufferedIn, isObject } from './connection';
-import type { ConnectionReader, Driver, PoolReader } from './driver';
-import { listenersOf, type RawEmitter } from './emitter';
-import { hookListeners } from './listeners';
-import { misuse, noticeQuery, poolOf, sampleBorrow, type FollowedPool } from './pool';
+import type { Borrow } from '../model/driver-pool';
+import { events } from '../model/events';
+import { CLOSE_LAST, noticeClosedCall, USE_A_POOL, type ClosedClient } from '../probes/drivers/closed-clients';
+import { bufferedIn } from '../probes/drivers/connection';
+import { listenersOf, type RawEmitter } from '../probes/drivers/emitter';
+import type { ConnectionReader, Library, PoolReader } from '../probes/drivers/library';
+import { hookListeners } from '../probes/drivers/listeners';
+import { misuse, newBorrow, noteRelease, noticeQuery, type FollowedPool } from '../probes/drivers/pool';
+import { isObject } from '../probes/drivers/wire';
+import type { Probe } from '../probes/hooking/probe';
+import { tag, tagOf } from '../probes/hooking/tags';
+import { poolOf } from '../probes/drivers/pool';
+import { entry } from '../stacks/capture';
 
 const { isProxy } = types;
 
@@ -26,6 +30,8 @@ interface Client extends RawEmitter {
   _activeQuery?: Query | null;
   activeQuery?: Query | null;
   _txStatus?: string | null;
+  _queryable?: boolean;
+  _ending?: boolean;
   release?: Release;
 }
 
@@ -55,6 +61,7 @@ const reader: PoolReader<Pool> = {
     share: 'Make the Pool once and share it. If one must be short-lived, await pool.end() when it has done its work.',
   },
   fits: (pool) => [pool._clients, pool._idle, pool._pendingQueue].every(Array.isArray),
+  identity: (pool) => pool._pendingQueue,
   limit: (pool) => Number(pool.options?.max),
   waiting: (pool) => pool._pendingQueue.length,
   idle: (pool) => pool._idle.length,
@@ -63,6 +70,13 @@ const reader: PoolReader<Pool> = {
     return pool._clients.filter((client) => client.release && !idle.has(client));
   },
   closed: (pool) => pool.ending === true,
+};
+
+const CLOSED_POOL = { noun: 'pg pool', advice: CLOSE_LAST };
+const CLOSED_CLIENT: ClosedClient<Client> = {
+  noun: 'pg client',
+  socket: ({ connection }) => connection?.stream,
+  advice: `${USE_A_POOL}: new Pool(), with an 'error' listener, and pool.query().`,
 };
 
 /** Each client's latest pg-query-stream. It still has rows to give when its query is over. */
@@ -82,7 +96,6 @@ const client: ConnectionReader<Client> = {
 };
 
 function hookPool(probe: Probe, prototype: object): void {
-  const borrows = new WeakMap<Waiter, Borrow>();
   let inQuery = false;
   let asking: Borrow | null = null;
 
@@ -90,28 +103,32 @@ function hookPool(probe: Probe, prototype: object): void {
   probe.around(
     'Driver.connect',
     prototype,
-    (raw: Pool) => {
-      const pool = raw.ending ? undefined : poolOf(raw, reader);
-      pool?.ask((asking = sampleBorrow(!inQuery)));
+    (receiver: Pool) => {
+      const explicit = !inQuery;
       inQuery = false;
-      return pool && raw;
+      const pool = poolOf(receiver, reader);
+      if (pool?.raw.ending) return void noticeClosedCall(pool.raw, CLOSED_POOL);
+      asking = pool?.ask(newBorrow(explicit)) ?? null;
+      return pool;
     },
-    (raw) => {
-      const waiter = asking && raw._pendingQueue.at(-1);
-      if (asking && waiter) borrows.set(waiter, asking);
+    (pool) => {
+      const waiter = asking && pool.raw._pendingQueue.at(-1);
+      if (waiter) tag(waiter, asking);
       asking = null;
-      poolOf(raw, reader)?.countTimeouts();
+      pool.countTimeouts();
     },
   );
   probe.before('Driver.newClient', prototype, (_: Pool, waiter: Waiter) => {
-    if (asking) borrows.set(waiter, asking);
+    if (asking) tag(waiter, asking);
     asking = null;
   });
-  probe.before('Driver._acquireClient', prototype, (raw: Pool, lent: Client, waiter: Waiter) => {
-    const pool = poolOf(raw, reader);
-    const borrow = borrows.get(waiter);
-    pool?.lent(lent, borrow);
-    if (pool && borrow?.explicit) watchRelease(probe, pool, waiter, borrow);
+  probe.before('Driver._acquireClient', prototype, (receiver: Pool, lent: Client, waiter: Waiter) => {
+    const pool = poolOf(receiver, reader);
+    const borrow = tagOf(waiter) as Borrow | undefined;
+    // At `maxLifetimeSeconds` the pool borrows an idle client from itself, to end it.
+    if (!pool || (!borrow && pool.raw._idle.some(({ client }) => client === lent))) return;
+    pool.lent(lent, borrow);
+    if (borrow?.origin && borrow.explicit) watchRelease(probe, pool, waiter, borrow);
   });
   probe.around(
     'Driver._release',
@@ -137,8 +154,8 @@ function watchRelease(probe: Probe, pool: FollowedPool<Pool>, waiter: Waiter, bo
     lent.release = function socketTracerHook(failure) {
       entry.hook = socketTracerHook;
       probe.attempt(() => {
-        if (++calls === 1) pool.noteRelease(borrow);
-        else events.releasedAgain(misuse(record, 'client.release', borrow, 'refused'));
+        if (++calls === 1) noteRelease(borrow);
+        else events.releasedAgain(misuse(record, 'client.release', 'refused', borrow));
       });
       return release(failure);
     };
@@ -146,7 +163,7 @@ function watchRelease(probe: Probe, pool: FollowedPool<Pool>, waiter: Waiter, bo
   };
 }
 
-export const pg: Driver = {
+export const pg: Library = {
   name: 'pg',
   classes: [
     {
@@ -158,6 +175,7 @@ export const pg: Driver = {
       methods: ['_pulseQueryQueue', 'query', 'escapeIdentifier'],
       hook(probe, prototype) {
         probe.before('Driver.query', prototype, (raw: Client, query: unknown) => {
+          if (raw._queryable === false || raw._ending) noticeClosedCall(raw, CLOSED_CLIENT);
           noticeQuery(raw, 'pg', 'connect', 'client.query');
           if (isObject(query) && !isProxy(query) && '_readableState' in query) streams.set(raw, new WeakRef(query));
         });

@@ -1,14 +1,22 @@
 // knex 2 and 3, and the tarn pool inside.
-import { Borrow } from '../../model/driver-pool';
-import { events } from '../../model/events';
-import { budget } from '../../stacks/budget';
-import type { Probe } from '../hooking/probe';
-import { tag, tagOf } from '../hooking/tags';
-import { hasMethods, hookOnce } from './classes';
-import { CLOSE_LAST } from './closed-clients';
-import { isObject } from './connection';
-import type { Driver, PoolReader } from './driver';
-import { followedPool, newPool, poolOf, sampleBorrow, type FollowedPool } from './pool';
+import { Borrow } from '../model/driver-pool';
+import { events } from '../model/events';
+import { hasMethods, hookOnce } from '../probes/drivers/classes';
+import { CLOSE_LAST } from '../probes/drivers/closed-clients';
+import type { Library, Methods, PoolReader } from '../probes/drivers/library';
+import {
+  followedPool,
+  newBorrow,
+  newPool,
+  type FollowedPool,
+  noticeTransactionEnd,
+  poolOf,
+} from '../probes/drivers/pool';
+import { isObject } from '../probes/drivers/wire';
+import type { Probe } from '../probes/hooking/probe';
+import { tag, tagOf } from '../probes/hooking/tags';
+import { budget, type StackBudget } from '../stacks/budget';
+import type { Stack } from '../stacks/frame';
 
 interface Tarn {
   max?: number;
@@ -24,7 +32,7 @@ interface Client {
   transacting?: boolean;
 }
 
-const TARN: [string, ...string[]] = ['numPendingAcquires', 'acquire', 'release'];
+const TARN: Methods = ['numPendingAcquires', 'acquire', 'release'];
 
 const reader: PoolReader<Tarn> = {
   driver: 'knex',
@@ -50,30 +58,26 @@ const reader: PoolReader<Tarn> = {
 
 /**
  * A query borrows when it is awaited, and a transaction a tick after it is made, so neither stack has a frame of the
- * program. Their emitters are made at the program's line, and this is the sample of the one that borrows next.
+ * program. Their emitters are made at the program's line, and this is the lease of the one that borrows next.
  */
-let next: Borrow | null | undefined;
+let next: Borrow | undefined;
 
 /** `destroy()` takes the pool off its client. */
-const lastPools = new WeakMap<Client, FollowedPool<never> | FollowedPool<Tarn>>();
+const lastPools = new WeakMap<Client, FollowedPool<Tarn>>();
 
 class Waiter {
   constructor(
     readonly pool: FollowedPool<Tarn>,
-    readonly borrow: Borrow | null,
+    readonly borrow: Borrow,
   ) {}
 }
 
-function borrowOf(emitter: object): Borrow | null {
-  const sampled = tagOf(emitter);
-  // A query can be run many times.
-  return sampled instanceof Borrow ? new Borrow(sampled.origin, sampled.explicit) : null;
+function sampleAt(emitter: object, stackBudget: StackBudget): void {
+  const origin = stackBudget.sample();
+  if (origin) tag(emitter, origin);
 }
 
-function sampleAt(emitter: object, explicit: boolean): void {
-  const borrow = sampleBorrow(explicit);
-  if (borrow) tag(emitter, borrow);
-}
+const originOf = (emitter: object): Stack | null => (tagOf(emitter) as Stack | undefined) ?? null;
 
 function hookClient(probe: Probe, prototype: object): void {
   const seen = new WeakSet<object>();
@@ -91,7 +95,7 @@ function hookClient(probe: Probe, prototype: object): void {
     'Driver.runner',
     prototype,
     (client: Client, builder: object) => {
-      next = client.transacting ? undefined : borrowOf(builder);
+      next = client.transacting ? undefined : new Borrow(originOf(builder), false);
       if (next && !client.pool) noticeCallOnDestroyed(client, next);
       return runnerHooked ? undefined : true;
     },
@@ -110,7 +114,7 @@ function hookClient(probe: Probe, prototype: object): void {
 
 function noticeCallOnDestroyed(client: Client, { origin }: Borrow): void {
   const pool = lastPools.get(client);
-  if (!pool) return;
+  if (!pool || !origin) return;
   events.usedAfterEnd({
     of: 'client',
     client: pool,
@@ -128,7 +132,7 @@ function hookRunner(probe: Probe, prototype: object): void {
   probe.around(
     'Driver.stream',
     prototype,
-    () => next ?? undefined,
+    () => next,
     (borrow, stream) => {
       if (isObject(stream)) borrow.stream = new WeakRef(stream);
     },
@@ -143,9 +147,8 @@ function hookTarn(probe: Probe, prototype: object): void {
     (raw: Tarn) => {
       const pool = followedPool(raw) && poolOf(raw, reader);
       if (!pool) return undefined;
-      const borrow = next === undefined ? sampleBorrow(true) : next;
+      const borrow = pool.ask(next ?? newBorrow(true));
       next = undefined;
-      pool.ask(borrow);
       return new Waiter(pool, borrow);
     },
     (waiter, operation) => {
@@ -169,11 +172,14 @@ function onServed(operation: object, connection: unknown): void {
 }
 
 function hookTransaction(probe: Probe, prototype: object): void {
+  for (const method of ['commit', 'rollback'])
+    probe.before(`Driver.${method}`, prototype, (_: object, connection: unknown) => noticeTransactionEnd(connection));
   probe.before(
     'Driver._evaluateContainer',
     prototype,
     (transaction: { client?: Client }, config?: { connection?: unknown }) => {
-      next = transaction.client?.transacting || config?.connection ? undefined : borrowOf(transaction);
+      next =
+        transaction.client?.transacting || config?.connection ? undefined : new Borrow(originOf(transaction), true);
       if (!next) return;
       next.isTransaction = true;
       next.handle = new WeakRef(transaction);
@@ -181,7 +187,7 @@ function hookTransaction(probe: Probe, prototype: object): void {
   );
 }
 
-export const knex: Driver = {
+export const knex: Library = {
   name: 'knex',
   classes: [
     {
@@ -189,7 +195,11 @@ export const knex: Driver = {
       hook: hookClient,
       pool: { reader, of: ({ pool }: Client) => (hasMethods(pool, TARN) ? pool : undefined) },
     },
-    { methods: ['_evaluateContainer', 'savepoint'], hook: hookTransaction, made: (emitter) => sampleAt(emitter, true) },
-    { methods: ['transacting', 'toSQL', 'asCallback'], made: (emitter) => sampleAt(emitter, false) },
+    {
+      methods: ['_evaluateContainer', 'savepoint', 'commit', 'rollback'],
+      hook: hookTransaction,
+      made: (emitter) => sampleAt(emitter, budget.borrow),
+    },
+    { methods: ['transacting', 'toSQL', 'asCallback'], made: (emitter) => sampleAt(emitter, budget.query) },
   ],
 };

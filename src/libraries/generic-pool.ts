@@ -1,14 +1,19 @@
 // generic-pool 3.
-import type { Borrow } from '../../model/driver-pool';
-import { events } from '../../model/events';
-import type { Probe } from '../hooking/probe';
-import { isObject } from './connection';
-import type { Driver, PoolReader } from './driver';
-import { hookListeners } from './listeners';
-import { misuse, poolOf, sampleBorrow } from './pool';
+import type { Borrow } from '../model/driver-pool';
+import { events } from '../model/events';
+import { CLOSE_LAST, noticeClosedCall } from '../probes/drivers/closed-clients';
+import type { Library, PoolReader } from '../probes/drivers/library';
+import { hookListeners } from '../probes/drivers/listeners';
+import { misuse, newBorrow } from '../probes/drivers/pool';
+import { isObject } from '../probes/drivers/wire';
+import type { Probe } from '../probes/hooking/probe';
+import { tag, tagOf } from '../probes/hooking/tags';
+import { poolOf } from '../probes/drivers/pool';
+import { peek } from '../support/peek';
 
 interface Pool {
   _config?: { max?: number };
+  _factory?: object;
   _draining?: boolean;
   _resourceLoans: Map<unknown, unknown>;
   _availableObjects?: { length: number };
@@ -29,6 +34,8 @@ const reader: PoolReader<Pool> = {
       'Call createPool() once and share the pool. If one must be short-lived, await pool.drain() and then pool.clear().',
   },
   fits: (pool) => typeof pool._resourceLoans?.has === 'function' && pool._waitingClientsQueue?.length >= 0,
+  identity: (pool) => pool._resourceLoans,
+  factory: (pool) => peek(pool._factory, 'create'),
   limit: (pool) => Number(pool._config?.max),
   waiting: (pool) => pool._waitingClientsQueue.length,
   idle: (pool) => pool._availableObjects?.length ?? 0,
@@ -36,43 +43,49 @@ const reader: PoolReader<Pool> = {
   closed: (pool) => pool._draining === true,
 };
 
+const CLOSED_POOL = { noun: 'generic-pool', advice: CLOSE_LAST };
+
 function hookPool(probe: Probe, prototype: object): void {
-  /** By the promises that `acquire()` has returned. */
-  const borrows = new WeakMap<object, Borrow>();
   const destroyed = new WeakSet<object>();
-  let asking: Borrow | null = null;
+  let asking: Borrow | undefined;
 
   probe.around(
     'Driver.acquire',
     prototype,
-    (raw: Pool) => {
-      const pool = poolOf(raw, reader);
-      pool?.ask((asking = sampleBorrow(true)));
+    (receiver: Pool) => {
+      const pool = poolOf(receiver, reader);
+      if (pool?.wasClosed()) return void noticeClosedCall(pool.raw, CLOSED_POOL);
+      asking = pool?.ask(newBorrow(true));
       return pool;
     },
     (pool, promise) => {
-      if (asking && isObject(promise)) borrows.set(promise, asking);
-      asking = null;
+      if (isObject(promise)) tag(promise, asking);
+      asking = undefined;
       pool.countTimeouts();
     },
   );
   probe.around(
     'Driver._dispatchPooledResourceToNextWaitingClient',
     prototype,
-    (raw: Pool, pooled: { obj: unknown }) => {
-      const pool = poolOf(raw, reader);
-      const promise = pool && raw._waitingClientsQueue.head?._promise;
+    (receiver: Pool, pooled: { obj: unknown }) => {
+      const pool = poolOf(receiver, reader);
+      const promise = pool?.raw._waitingClientsQueue.head?._promise;
+      if (!pool || !promise) return undefined;
       // With a resource at hand, the call is served before it has returned.
-      return promise && { pool, pooled, borrow: borrows.get(promise) ?? (pool.waiting === 1 ? asking : null) };
+      const borrow = (tagOf(promise) as Borrow | undefined) ?? (pool.waiting === 1 ? asking : undefined);
+      return { pool, pooled, borrow };
     },
     ({ pool, pooled, borrow }, served) => served === true && pool.lent(pooled.obj, borrow),
   );
+  probe.before('Driver._addPooledResourceToAvailableObjects', prototype, (receiver: Pool, pooled: { obj: unknown }) => {
+    if (isObject(pooled.obj)) poolOf(receiver, reader)?.opened(pooled.obj);
+  });
   probe.before('Driver.release', prototype, (raw: Pool, resource: unknown) => {
     const pool = poolOf(raw, reader);
     const record = pool?.recordOf(resource);
     // A resource that an error handler has destroyed is commonly released all the same.
-    if (!record || pool?.released(resource) || destroyed.has(record)) return;
-    events.releasedAgain(misuse(record, 'pool.release', record.borrow, 'refused'));
+    if (!record?.borrow || pool?.released(resource) || destroyed.has(record)) return;
+    events.releasedAgain(misuse(record, 'pool.release', 'refused'));
   });
   probe.before('Driver.destroy', prototype, (raw: Pool, resource: unknown) => {
     const pool = poolOf(raw, reader);
@@ -82,11 +95,18 @@ function hookPool(probe: Probe, prototype: object): void {
   hookListeners(probe, prototype);
 }
 
-export const genericPool: Driver = {
+export const genericPool: Library = {
   name: 'generic-pool',
   classes: [
     {
-      methods: ['isBorrowedResource', 'acquire', 'release', 'destroy', '_dispatchPooledResourceToNextWaitingClient'],
+      methods: [
+        'isBorrowedResource',
+        'acquire',
+        'release',
+        'destroy',
+        '_dispatchPooledResourceToNextWaitingClient',
+        '_addPooledResourceToAvailableObjects',
+      ],
       hook: hookPool,
       pool: { reader },
     },

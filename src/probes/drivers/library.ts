@@ -1,21 +1,26 @@
-// What a library's file has to supply. See "Adding a driver" in docs/drivers.md.
+// What a library's file has to supply. See "Adding a library" in docs/architecture.md.
 import type { Activity, DriverWords } from '../../model/driver-pool';
 import type { Stack } from '../../stacks/frame';
 import type { Probe } from '../hooking/probe';
 
-export interface Driver {
-  /** The library's name on npm. */
+export interface Library {
+  /** Its name on npm. */
   name: string;
-  classes: DriverClass[];
+  classes: LibraryClass[];
   /** A connection of any driver is being made, from this stack. For a library that has no emitter of its own. */
   connectionMade?(probe: Probe, origin: Stack): void;
 }
 
+export type Methods = readonly [string, ...string[]];
+
 /** A class of emitters, which is noticed when its first instance is made. So no loader hook is needed. */
-export interface DriverClass {
-  /** Methods that tell it from any other class, with all that `hook` wraps. The first one's prototype is hooked. */
-  methods: [string, ...string[]];
+export interface LibraryClass {
+  /** Methods that tell it from any other class, with all that `hook` wraps. */
+  methods: Methods;
+  /** It gets the prototype furthest up that defines the first of the methods. */
   hook?(probe: Probe, prototype: object): void;
+  /** Further up that method is abstract, so `hook` gets the nearest prototype instead. */
+  overrides?: true;
   /** An instance is being made. Its constructor has not set any field yet. */
   made?(emitter: object): void;
   /** If the instances are pools, or have one. */
@@ -25,8 +30,6 @@ export interface DriverClass {
     of?(emitter: never): object | undefined;
   };
   connection?: ConnectionReader<never>;
-  /** If the instances only wrap a pool or a connection: the property that has it. */
-  wraps?: string;
 }
 
 export interface PoolReader<Pool> {
@@ -36,6 +39,10 @@ export interface PoolReader<Pool> {
   waitsForEver?: boolean;
   /** False for a release whose fields are not the expected ones. It is then left alone. */
   fits(pool: Pool): boolean;
+  /** An object that the pool keeps for life. By it the pool is known behind a `Proxy` of the program's. */
+  identity?(pool: Pool): object;
+  /** The program's function that makes what the pool lends. */
+  factory?(pool: Pool): unknown;
   limit(pool: Pool): number;
   waiting(pool: Pool): number;
   idle(pool: Pool): number;

@@ -1,19 +1,28 @@
 // mysql2 2 and 3, with callbacks and with promises.
-import { Borrow } from '../../model/driver-pool';
-import { events } from '../../model/events';
-import { currentTick } from '../../support/clock';
-import type { Probe } from '../hooking/probe';
-import { tag, tagOf } from '../hooking/tags';
-import { hookOnce } from './classes';
-import type { DriverConnection } from './connection';
-import type { ConnectionReader, Driver } from './driver';
-import { hookListeners } from './listeners';
-import { hookMysqlPool, itemAt, mysqlReader, takePending, type Pool, type PoolConnection } from './mysql-pool';
-import { connectionOf, misuse, noticeQuery, poolOf } from './pool';
+import type { Borrow } from '../model/driver-pool';
+import { events } from '../model/events';
+import type { Misuse } from '../model/late-use';
+import { hookOnce } from '../probes/drivers/classes';
+import { noticeClosedCall } from '../probes/drivers/closed-clients';
+import type { DriverConnection } from '../probes/drivers/connection';
+import type { ConnectionReader, Library, Methods } from '../probes/drivers/library';
+import { hookListeners } from '../probes/drivers/listeners';
+import { connectionOf, misuse, noticeQuery } from '../probes/drivers/pool';
+import type { Probe } from '../probes/hooking/probe';
+import { tag, tagOf } from '../probes/hooking/tags';
+import { poolOf } from '../probes/drivers/pool';
+import { currentTick } from '../support/clock';
+import {
+  closedConnection,
+  hookMysqlPool,
+  itemAt,
+  mysqlReader,
+  takePending,
+  type Pool,
+  type PoolConnection,
+} from './mysql-pool';
 
 const IN_TRANSACTION = 1;
-/** The tag of a promise wrapper whose borrower, of whom there is no sample, has released it. */
-const SPENT = Symbol('spent');
 
 interface Connection extends PoolConnection {
   stream?: unknown;
@@ -41,13 +50,24 @@ const connection: ConnectionReader<Connection> = {
   inTransaction: ({ serverStatus = 0 }) => (serverStatus & IN_TRANSACTION) !== 0,
 };
 
+const CLOSED = closedConnection('mysql2', connection.socket);
+
 function hookPool(probe: Probe, prototype: object): void {
   // A hand-over to a waiter emits nothing. This hook goes on first, so that it runs after the one for the release.
   const handOver = '_handleSuccessfulRelease' in prototype ? '_handleSuccessfulRelease' : 'releaseConnection';
-  probe.before(`Driver.${handOver}`, prototype, (raw: Pool, lent: Connection | undefined) => {
-    const pool = lent?._pool ? poolOf(raw, reader) : undefined;
-    if (pool && pool.waiting > 0) pool.lent(lent, takePending(itemAt(raw._connectionQueue, 0)));
-  });
+  probe.around(
+    `Driver.${handOver}`,
+    prototype,
+    (receiver: Pool, lent: Connection | undefined) => {
+      const pool = lent?._pool ? poolOf(receiver, reader) : undefined;
+      if (!pool) return undefined;
+      if (pool.waiting > 0) pool.lent(lent, takePending(itemAt(pool.raw._connectionQueue, 0)));
+      // With `resetOnRelease`, the listeners for 'release' run only now.
+      pool.releasing = true;
+      return pool;
+    },
+    (pool) => (pool.releasing = false),
+  );
   hookMysqlPool(probe, prototype, reader, 'accepted');
 }
 
@@ -56,6 +76,7 @@ function hookConnection(probe: Probe, prototype: object): void {
     const name = `connection.${method}`;
     probe.before(`Driver.${method}`, prototype, (raw: Connection) => noticeQuery(raw, 'mysql2', 'connection', name));
   }
+  probe.before('Driver._addCommandClosedState', prototype, (raw: Connection) => noticeClosedCall(raw, CLOSED));
   hookListeners(probe, prototype);
 }
 
@@ -64,8 +85,8 @@ function hookPoolConnection(probe: Probe, prototype: object): void {
   probe.before('Driver.release', prototype, (raw: Connection) => {
     const record = raw._released && raw._pool ? connectionOf(raw) : undefined;
     // In the same tick nobody else can have the connection yet, so that release is harmless on any run.
-    if (!record?.borrow?.explicit || record.borrowed || record.releasedInTick === currentTick()) return;
-    events.releasedAgain(misuse(record, 'connection.release', record.borrow, 'ignored'));
+    if (!record?.borrow?.releasedAt || record.borrowed || record.releasedInTick === currentTick()) return;
+    events.releasedAgain(misuse(record, 'connection.release', 'ignored'));
   });
   hookOnce(Object.getPrototypeOf(prototype), CONNECTION, (base) => hookConnection(probe, base));
 }
@@ -74,7 +95,7 @@ function hookWrapper(probe: Probe, prototype: object): void {
   probe.before('Driver.release', prototype, (wrapper: Wrapper) => {
     const record = recordBehind(wrapper);
     if (!record) return;
-    if (!tagOf(wrapper)) tag(wrapper, record.borrow ?? SPENT);
+    if (!tagOf(wrapper)) tag(wrapper, record.borrow);
     else if (record.borrowed && !wrapper.connection?._released) events.releasedAgain(stale(record, wrapper, 'release'));
   });
   for (const method of ['query', 'execute', 'beginTransaction', 'commit', 'rollback']) {
@@ -82,7 +103,7 @@ function hookWrapper(probe: Probe, prototype: object): void {
       const record = recordBehind(wrapper);
       if (!record?.borrowed) return;
       if (tagOf(wrapper)) events.usedAfterEnd(stale(record, wrapper, method));
-      else if (record.borrow) record.borrow.handle ??= new WeakRef(wrapper);
+      else if (record.borrow?.origin) record.borrow.handle ??= new WeakRef(wrapper);
     });
   }
 }
@@ -92,14 +113,14 @@ function recordBehind({ connection: raw }: Wrapper): DriverConnection | undefine
   return record && !record.sublet && !wrappedByProgram.has(record.raw) ? record : undefined;
 }
 
-function stale(record: DriverConnection, wrapper: Wrapper, method: string): ReturnType<typeof misuse> {
-  const by = tagOf(wrapper);
-  return misuse(record, `connection.${method}`, by instanceof Borrow ? by : null, 'accepted');
+/** A wrapper that has been released is tagged with its borrow. */
+function stale(record: DriverConnection, wrapper: Wrapper, method: string): Misuse {
+  return misuse(record, `connection.${method}`, 'accepted', tagOf(wrapper) as Borrow);
 }
 
-const CONNECTION: [string, ...string[]] = ['addCommand', 'handlePacket', 'query', 'execute'];
+const CONNECTION: Methods = ['addCommand', '_addCommandClosedState', 'query', 'execute'];
 
-export const mysql2: Driver = {
+export const mysql2: Library = {
   name: 'mysql2',
   classes: [
     {
@@ -112,8 +133,6 @@ export const mysql2: Driver = {
     {
       methods: ['unprepare', 'release', 'query', 'execute', 'beginTransaction', 'commit', 'rollback'],
       hook: hookWrapper,
-      wraps: 'connection',
     },
-    { methods: ['getConnection', 'execute', 'escapeId', 'format'], wraps: 'pool' },
   ],
 };

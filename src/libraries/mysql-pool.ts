@@ -1,10 +1,12 @@
 // What the pools of mysql and mysql2 have in common, the second having begun as a copy of the first.
-import type { Borrow } from '../../model/driver-pool';
-import { events } from '../../model/events';
-import type { Probe } from '../hooking/probe';
-import type { PoolReader } from './driver';
-import { hookListeners } from './listeners';
-import { misuse, poolOf, sampleBorrow } from './pool';
+import { Borrow } from '../model/driver-pool';
+import { events } from '../model/events';
+import { CLOSE_LAST, noticeClosedCall, USE_A_POOL, type ClosedClient } from '../probes/drivers/closed-clients';
+import type { PoolReader } from '../probes/drivers/library';
+import { hookListeners } from '../probes/drivers/listeners';
+import { misuse, newBorrow, type FollowedPool } from '../probes/drivers/pool';
+import type { Probe } from '../probes/hooking/probe';
+import { poolOf } from '../probes/drivers/pool';
 
 /** An array in mysql, a ring buffer in mysql2. */
 interface List {
@@ -26,7 +28,9 @@ export interface PoolConnection {
   _pool?: Pool | null;
 }
 
-/** The sampled calls that are not served yet, by their callbacks or by the connections that are being readied for them. */
+const CLOSED_POOL = { noun: 'MySQL pool', advice: CLOSE_LAST };
+
+/** The calls that are not served yet, by their callbacks or by the connections that are being readied for them. */
 const pending = new WeakMap<object, Borrow>();
 
 export function itemAt(list: List, index: number): object | undefined {
@@ -37,6 +41,13 @@ export function takePending(key: object | undefined): Borrow | undefined {
   const borrow = key && pending.get(key);
   if (borrow) pending.delete(key);
   return borrow;
+}
+
+export function closedConnection<Connection>(
+  driver: string,
+  socket: (connection: Connection) => unknown,
+): ClosedClient<Connection> {
+  return { noun: `${driver} connection`, socket, advice: `${USE_A_POOL}: createPool() and pool.query().` };
 }
 
 export function mysqlReader(driver: string): PoolReader<Pool> {
@@ -59,6 +70,7 @@ export function mysqlReader(driver: string): PoolReader<Pool> {
     waitsForEver: true,
     fits: (pool) =>
       [pool._allConnections, pool._freeConnections, pool._connectionQueue].every((list) => list?.length >= 0),
+    identity: (pool) => pool._connectionQueue,
     limit: (pool) => Number(pool.config?.connectionLimit),
     waiting: (pool) => pool._connectionQueue.length,
     idle: (pool) => (pool._closed ? 0 : pool._freeConnections.length),
@@ -78,7 +90,7 @@ export function hookMysqlPool(
   outcome: 'accepted' | 'refused',
 ): void {
   let inQuery = false;
-  let asking: { raw: Pool; borrow: Borrow; callback: object; waiting: number } | undefined;
+  let asking: { pool: FollowedPool<Pool>; borrow: Borrow; waiting: number } | undefined;
 
   const onQuery = (): void => void (inQuery = true);
   probe.before('Driver.query', prototype, onQuery);
@@ -86,27 +98,27 @@ export function hookMysqlPool(
   probe.around(
     'Driver.getConnection',
     prototype,
-    (raw: Pool, callback: object) => {
+    (receiver: Pool, callback: object) => {
       const explicit = !inQuery;
       inQuery = false;
-      const pool = raw._closed || typeof callback !== 'function' ? undefined : poolOf(raw, reader);
-      if (!pool) return undefined;
-      if (pool.full && raw.config?.waitForConnections === false) pool.refused++;
+      const pool = poolOf(receiver, reader);
+      if (pool?.wasClosed()) return void noticeClosedCall(pool.raw, CLOSED_POOL);
+      if (!pool || typeof callback !== 'function') return undefined;
+      if (pool.full && pool.raw.config?.waitForConnections === false) pool.refused++;
       // A waiter comes here a second time when its turn has come, from a stack that is somebody else's.
-      const earlier = takePending(callback);
-      const borrow = earlier ?? (pool.releasing ? null : sampleBorrow(explicit));
-      pool.ask(earlier ? null : borrow);
-      return (asking = borrow ? { raw, borrow, callback, waiting: pool.waiting } : undefined);
+      const borrow = takePending(callback) ?? pool.ask(pool.releasing ? new Borrow(null, true) : newBorrow(explicit));
+      return (asking = { pool, borrow, waiting: pool.waiting });
     },
-    ({ raw, borrow, callback, waiting }) => {
+    ({ pool, borrow, waiting }) => {
       asking = undefined;
-      if (borrow.served) return;
-      if (raw._connectionQueue.length > waiting) return void pending.set(callback, borrow);
+      if (borrow.connection) return;
+      const { _connectionQueue: queue, _acquiringConnections: acquiring, _allConnections: all } = pool.raw;
+      // The queue has the callback as a channel's subscriber or a domain has wrapped it.
+      const isQueued = queue.length > waiting;
+      const list = isQueued ? queue : (acquiring ?? all);
+      const key = itemAt(list, list.length - 1);
       // A call that the full pool has turned away has neither a place in the queue nor a connection.
-      const readied = raw._acquiringConnections ?? raw._allConnections;
-      const connection = itemAt(readied, readied.length - 1);
-      const isTaken = !connection || pending.has(connection) || poolOf(raw, reader)?.recordOf(connection)?.borrowed;
-      if (!isTaken) pending.set(connection, borrow);
+      if (key && (isQueued || !(pending.has(key) || pool.recordOf(key)?.borrowed))) pending.set(key, borrow);
     },
   );
   probe.before('Driver.emit', prototype, (raw: Pool, event: unknown, connection: object) => {
@@ -120,8 +132,8 @@ export function hookMysqlPool(
       const record = pool?.recordOf(connection);
       if (!pool || !record) return undefined;
       if (!connection?._pool) pool.dropped(connection);
-      else if (!pool.released(connection))
-        events.releasedAgain(misuse(record, 'connection.release', record.borrow, outcome));
+      else if (!pool.released(connection) && !record.isLost)
+        events.releasedAgain(misuse(record, 'connection.release', outcome));
       pool.releasing = true;
       return pool;
     },

@@ -2,6 +2,8 @@
 const fc = require('fast-check');
 const { redactAddress, redactPath } = require('../src/support/redact.ts');
 const { messageOf } = require('../src/support/text.ts');
+const { always, credentials } = require('./support/credentials');
+const { startReceiver } = require('./support/otlp-receiver');
 const { runTraced, writeProgram } = require('./support/run');
 
 const word = fc.stringMatching(/^[g-z]{4}[A-Z]\d[a-z]{4}$/);
@@ -104,4 +106,64 @@ test('none reaches the console, the file or the snapshot, wherever the program h
   const everything = stdout + stderr + JSON.stringify(findings);
   expect(findings.filter(({ rule }) => rule === 'write-after-close').length).toBeGreaterThanOrEqual(3 * samples.length);
   expect(samples.flatMap(({ halves }) => halves).filter((half) => everything.includes(half))).toEqual([]);
+});
+
+describe('a credential in a name or a header, which is otherwise shown, comes out of no output', () => {
+  async function everyOutput() {
+    const { once } = require('node:events');
+    const http = require('node:http');
+    const net = require('node:net');
+    const tracer = require(process.env.API).start();
+    const show = (label) => (data) => console.log(label, JSON.stringify(data));
+    tracer.on('finding', show('listener'));
+    require('node:diagnostics_channel').subscribe('socket-tracer:finding', show('channel'));
+    const texts = JSON.parse(process.env.PLANTED);
+    const server = http.createServer((req, res) =>
+      res.writeHead(200, { 'keep-alive': encodeURI(texts[req.url.slice(1)]) }).end(Buffer.alloc(1e5)),
+    );
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    for (const [index, text] of texts.entries()) {
+      const key = JSON.stringify(text);
+      const named = (body) => require('node:vm').runInThisContext(`({ ${key}(it) { ${body} } })`, text)[text];
+      named("it.on('error', () => {}).write('early')")(new net.Socket());
+      setInterval(named(''), 60_000);
+      const get = () => http.get({ host: '127.0.0.1', port: server.address().port, path: `/${index}` });
+      await once(named('return it()')(get), 'response');
+    }
+    await new Promise((resolve) => tracer.on('finding', ({ rule }) => rule === 'unconsumed-response' && resolve()));
+    show('findings')(tracer.findings());
+    show('snapshot')(tracer.snapshot());
+    process.emit('SIGUSR2');
+    await require(process.env.TESTING)
+      .verifySockets()
+      .catch(({ message }) => show('helper')(message));
+    process.exit();
+  }
+
+  test.each(['pretty', 'json'])('with a %s console', (format) =>
+    always(credentials, 1, async (texts) => {
+      const receiver = await startReceiver();
+      const { stdout, stderr, findings } = await runTraced(writeProgram(everyOutput), {
+        env: {
+          ...receiver.env,
+          API: require.resolve('../dist/api.js'),
+          TESTING: require.resolve('../dist/testing.js'),
+          PLANTED: JSON.stringify(texts),
+          OTEL_LOGS_EXPORTER: 'otlp',
+          SOCKET_TRACER_CONSOLE: format,
+          SOCKET_TRACER_PATIENCE_MS: '200',
+          SOCKET_TRACER_SPANS: 'sockets',
+          SOCKET_TRACER_STACKS: 'always',
+          SOCKET_TRACER_SNAPSHOT_SIGNAL: 'SIGUSR2',
+          // A wrong setting is quoted in a warning.
+          SOCKET_TRACER_EXIT_CODE: texts[0],
+        },
+      });
+      for (const label of ['listener', 'channel', 'findings', 'snapshot', 'helper'])
+        expect(stdout).toContain(`${label} `);
+      expect(stderr).toMatch(/SOCKET_TRACER_EXIT_CODE[^]*write-before-connect[^]*timer/);
+      expect([findings, receiver.spans, receiver.logs, receiver.history]).not.toContainEqual([]);
+      return [stdout, stderr, JSON.stringify(findings), ...receiver.requests.map(({ body }) => body)];
+    }),
+  );
 });

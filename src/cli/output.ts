@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { wantsColour } from '../outputs/colour';
 import type { Style } from '../outputs/pretty';
 import { printable } from '../support/text';
-import { redacted } from './credentials';
+import { redacted } from '../support/credentials';
 import { cannot } from './errors';
 
 type Format<Data> = (data: Data) => Iterable<string>;

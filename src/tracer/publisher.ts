@@ -1,4 +1,4 @@
-// Sends each finding to every output. One that fails does not hold up the others.
+// Sends each finding, redacted, to every output. One that fails does not hold up the others.
 import { channel } from 'node:diagnostics_channel';
 import type { Finding } from '../contract/finding';
 import type { Settings } from '../contract/settings';
@@ -7,6 +7,7 @@ import { FindingsFile } from '../outputs/file';
 import { FileCounts } from '../outputs/file-counts';
 import { flushStderr, giveUpOnStderr } from '../outputs/stderr';
 import { now } from '../support/clock';
+import { redacted } from '../support/credentials';
 import { health, Part } from '../support/health';
 import { messageOf } from '../support/text';
 
@@ -38,7 +39,7 @@ export class Publisher {
   }
 
   publish(finding: Finding, isRepeat: boolean): void {
-    this.consolePart.attempt(() => printFinding(finding, isRepeat, this.format));
+    this.consolePart.attempt(() => printFinding(redacted(finding), isRepeat, this.format));
     this.append(this.counts.remainderOf(finding));
     // Each gets a copy, so that what one does to it reaches nobody else.
     if (this.channel.hasSubscribers) this.channel.publish(copyOf(finding));
@@ -66,12 +67,13 @@ export class Publisher {
   }
 
   private append(findings: readonly Finding[]): void {
-    for (const finding of findings) this.filePart.attempt(() => this.file?.append(finding));
+    for (const finding of findings) this.filePart.attempt(() => this.file?.append(redacted(finding)));
   }
 }
 
-export function copyOf(finding: Finding): Finding {
-  return JSON.parse(JSON.stringify(finding)) as Finding;
+/** What the program itself is given. */
+export function copyOf<Answer>(answer: Answer): Answer {
+  return JSON.parse(JSON.stringify(redacted(answer))) as Answer;
 }
 
 function callSafely(listener: FindingListener, finding: Finding): void {

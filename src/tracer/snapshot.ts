@@ -14,6 +14,7 @@ import type { SnapshotSource } from '../snapshot/source';
 import { nearestOwn, type Stack } from '../stacks/frame';
 import { ownAfterMapping } from '../stacks/mapping';
 import { now } from '../support/clock';
+import { redacted } from '../support/credentials';
 import { Part } from '../support/health';
 import { toJsonLine } from '../support/text';
 import { threads } from '../support/threads';
@@ -26,8 +27,8 @@ export function snapshot(): Snapshot {
   return atOnce(snapshotInSteps());
 }
 
-export function snapshotInSteps(overrides?: Partial<SnapshotSource>): Work<Snapshot> {
-  return loadSnapshots().takeSnapshot({
+export function* snapshotInSteps(overrides?: Partial<SnapshotSource>): Work<Snapshot> {
+  const taken = yield* loadSnapshots().takeSnapshot({
     at: now(),
     sockets: [...openSockets].filter(isOpen),
     pools: watchedPools,
@@ -38,6 +39,13 @@ export function snapshotInSteps(overrides?: Partial<SnapshotSource>): Work<Snaps
     originOfServer: (server) => (tagOf(server) as Stack | undefined) ?? null,
     ...overrides,
   });
+  for (const list of Object.values(taken).filter((field): field is unknown[] => Array.isArray(field))) {
+    for (const [index, entry] of list.entries()) {
+      list[index] = redacted(entry);
+      yield;
+    }
+  }
+  return taken;
 }
 
 /** Prints the snapshot on each such signal, until the returned function is called. Workers get no signals. */

@@ -13,6 +13,7 @@ import { createTelemetry } from '../outputs/otel';
 import type { Rule } from '../rules/rule';
 import { plainSpan } from '../support/active-span';
 import { holdEventLoop, now } from '../support/clock';
+import { redacted } from '../support/credentials';
 import { drop, health, Part } from '../support/health';
 import { wantsSpans, type Env } from './settings';
 
@@ -36,9 +37,9 @@ export class TelemetryFeed {
       started,
       counters: () => {
         for (const rule of counted()) this.counts.addFinding(rule, '(app)', 0);
-        return this.counts.read();
+        return redacted(this.counts.read());
       },
-      gauges: () => new Promise((resolve, reject) => inSlices(gauges(), resolve, reject)),
+      gauges: () => new Promise((resolve, reject) => inSlices(gauges(), (read) => resolve(redacted(read)), reject)),
       holdEventLoop,
       warn: (line) => health.warn(line),
       fail: (error) => this.part.fail(error),
@@ -58,7 +59,7 @@ export class TelemetryFeed {
   }
 
   publish({ finding, author, trace, server }: Reported): void {
-    this.tell((telemetry) => telemetry.finding(finding, author, trace, server));
+    this.tell((telemetry) => telemetry.finding(redacted(finding), redacted(author), trace, redacted(server)));
   }
 
   errored(socket: Connection, code: string): void {
@@ -95,10 +96,12 @@ export class TelemetryFeed {
   private sendSpan(socket: Connection, at: number): void {
     this.tell((telemetry) =>
       telemetry.socketClosed({
-        socket: socketInfo(socket, at),
-        server: (socket.target ?? socket.peer)?.server ?? null,
-        timeline: timelineOf(socket, at),
-        errorCode: socket.errorCode,
+        ...redacted({
+          socket: socketInfo(socket, at),
+          server: (socket.target ?? socket.peer)?.server ?? null,
+          timeline: timelineOf(socket, at),
+          errorCode: socket.errorCode,
+        }),
         parent: plainSpan(socket.trace),
       }),
     );

@@ -1,4 +1,5 @@
 import { writeStderr } from '../outputs/stderr';
+import { redacted } from '../support/credentials';
 import { printable } from '../support/text';
 
 const MAX_WARNINGS = 50;
@@ -9,6 +10,6 @@ export function createWarn(): (line: string) => void {
   return (line) => {
     if (said.has(line) || said.size >= MAX_WARNINGS) return;
     said.add(line);
-    writeStderr(`socket-tracer: ${printable(line)}\n`);
+    writeStderr(`socket-tracer: ${printable(redacted(line))}\n`);
   };
 }

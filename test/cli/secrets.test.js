@@ -4,41 +4,13 @@ const { once } = require('node:events');
 const fs = require('node:fs');
 const path = require('node:path');
 const fc = require('fast-check');
-const { redacted } = require('../../src/cli/credentials.ts');
+const { redacted } = require('../../src/support/credentials.ts');
 const { rules } = require('../../src/rules/index.ts');
 const { describeOnLinux, endedLater, inspect, startTarget } = require('../inspect/support');
+const { always, credential, credentials } = require('../support/credentials');
 const { ROOT, scratch } = require('../support/run');
 const { findingFullOf, jsonLines, runCli, socketGroup, writeFile } = require('./support');
 
-const MARK = 'hunter2';
-const around = (...units) => fc.string({ unit: fc.constantFrom(...units), maxLength: 6 });
-const passwordOf = (...units) => fc.tuple(around(...units), around(...units)).map((parts) => `x${parts.join(MARK)}`);
-const anyPassword = passwordOf(...'aZ9/@:?#& "\'<\\é\n');
-const token = passwordOf(...'aZ9-_%');
-const scheme = fc.constantFrom('postgres', 'mongodb+srv', 'https', 'redis');
-
-const credential = fc.oneof(
-  fc
-    .tuple(scheme, fc.constantFrom('app', ''), anyPassword)
-    .map(([to, user, word]) => `${to}://${user}:${word}@db.test/x`),
-  fc.tuple(scheme, token).map(([to, word]) => `${to}://${word}@db.test`),
-  fc.tuple(scheme, token).map(([to, word]) => `${to}://db.test:5432/shop?ssl=1&sig=${word}`),
-  token.map((word) => `app:${word}@db.test`),
-  token.map((word) => `Server=db;Password=${word};`),
-  anyPassword.map((word) => `data:text/javascript,login("${word}")`),
-);
-
-/** Each run starts processes, so one run carries many credentials. */
-const credentials = fc.array(credential, { minLength: 12, maxLength: 12 });
-const always = (arbitrary, numRuns, outputsOf) =>
-  fc.assert(
-    fc.asyncProperty(arbitrary, async (value) => {
-      const output = (await outputsOf(value)).join('\n');
-      expect(output).toMatch(/\w/);
-      expect(output).not.toContain(MARK);
-    }),
-    { seed: 20260301, numRuns, endOnFailure: true },
-  );
 const printed = ({ stdout, stderr }) => [stdout, stderr];
 
 test('a credential is taken out of any text, key or list', () =>

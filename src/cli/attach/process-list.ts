@@ -4,7 +4,7 @@ import { basename, resolve } from 'node:path';
 import { figure } from '../../outputs/snapshot-rows';
 import { upsert } from '../../support/collections';
 import { clip } from '../../support/text';
-import { redacted } from '../credentials';
+import { redacted } from '../../support/credentials';
 import { connectionsOf, endpointOf, kernelSockets, type KernelSocket } from './connections';
 import { scriptIn } from './flags';
 import { nodeVersionOf } from './node-binary';

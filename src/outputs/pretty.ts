@@ -118,7 +118,7 @@ function formatTimeline({ timeline }: Finding): string[] {
   return shown.map(({ atMs, event, text }) => printable(`${String(atMs).padStart(width)} ms  ${text ?? event}`));
 }
 
-function wrap(text: string): string[] {
+export function wrap(text: string): string[] {
   const lines: string[] = [];
   let line = '';
   for (const word of printable(text).split(' ')) {

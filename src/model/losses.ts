@@ -1,4 +1,4 @@
-import { patience } from './patience';
+import { clock } from './clock';
 
 /** The peers that have lately lost a connection, by name, each with the time of that on the sweep's clock. */
 export const troubledPeers = new Map<string, number>();
@@ -12,12 +12,12 @@ export function noteTrouble(name: string): boolean {
     const [oldest = ''] = troubledPeers.keys();
     if (isTroubled(oldest)) return false;
   }
-  troubledPeers.set(name, patience.awakeMs);
+  troubledPeers.set(name, clock.awakeMs);
   return true;
 }
 
 export function isTroubled(name: string): boolean {
   const at = troubledPeers.size > 0 ? troubledPeers.get(name) : undefined;
   if (at === undefined) return false;
-  return patience.awakeMs - at <= patience.longMs || !troubledPeers.delete(name);
+  return clock.awakeMs - at <= clock.longPatienceMs || !troubledPeers.delete(name);
 }

@@ -11,6 +11,9 @@ import { watchPool } from './registry';
 import { awaitedRetries, noticeRetry } from './retries';
 import { note, Step } from './timeline';
 
+/** The requests to this thread's HTTP/1 servers. */
+export const inbound = { received: 0, inFlight: 0 };
+
 /** A client's request takes the socket. */
 export function acquire(socket: Connection, exchange: ClientExchange): void {
   const at = now();
@@ -39,6 +42,8 @@ export function acquire(socket: Connection, exchange: ClientExchange): void {
 /** A server has read a request's head. */
 export function receive(socket: Connection, exchange: Exchange): void {
   join(socket, exchange, Step.request, now());
+  inbound.received++;
+  inbound.inFlight++;
   // It is needed only to tell whether a body is arriving.
   if (exchange.method !== 'GET') exchange.readBefore = socket.bytesRead;
 }
@@ -97,7 +102,8 @@ function leave(socket: Connection, exchange: Exchange): void {
   const follower = next ?? socket.owner;
   if (follower) follower.previous = previous;
   exchange.next = exchange.previous = null;
-  if (exchange instanceof ClientExchange && exchange.pool) exchange.pool.inFlight--;
+  if (!(exchange instanceof ClientExchange)) inbound.inFlight--;
+  else if (exchange.pool) exchange.pool.inFlight--;
 }
 
 export function enterPool(socket: Connection, pool: Pool | null): void {

@@ -80,7 +80,7 @@ export class Engine {
   }
 
   /** A bounded table in which to count what grows, such as the sockets of each `callChain()`. */
-  growing<Group>(options: GroupOptions<Group> = {}): Groups<Group> {
+  growing<Group, Key = string>(options: GroupOptions<Group> = {}): Groups<Group, Key> {
     return new Groups(options);
   }
 

@@ -20,13 +20,13 @@ export interface GroupOptions<Group> {
   dropsAs?: string;
 }
 
-export class Groups<Group> extends Map<string, Group> {
+export class Groups<Group, Key = string> extends Map<Key, Group> {
   constructor(private readonly options: GroupOptions<Group>) {
     super();
   }
 
   /** The group of `key`, which is made if there is none. Undefined if there is no room for it. */
-  of(key: string, create: () => Group): Group | undefined {
+  of(key: Key, create: () => Group): Group | undefined {
     if (!this.has(key) && this.makeRoom()) this.set(key, create());
     return this.get(key);
   }

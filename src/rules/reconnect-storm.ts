@@ -1,21 +1,19 @@
 import { isTroubled } from '../model/losses';
-import { Attempt, Outage } from '../model/outage';
-import { defer, patience } from '../model/patience';
+import { inbound } from '../model/ownership';
 import type { Connection } from '../model/records';
 import { callersBeforeGap } from '../stacks/async-window';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, isOutsideNode, isOwn, nearestOwn, placeOf, type Stack } from '../stacks/frame';
-import { now } from '../support/clock';
-import { currentDescent, followLineage, markLineage, stopLineage } from '../support/lineage';
+import { currentDescent, followLineage, markLineage, stopLineage } from '../stacks/lineage';
 import { duration } from '../support/text';
 import type { Rule } from './rule';
 import { blameSampled, suspectOpening } from './shared/blame';
+import { Attempt, Outage } from './shared/outage';
 import type { Description } from './violation';
 
 /** A loop is looked into after this many redials without a pause, and reported after this many. */
 const LOOP_SUSPECTED = 20;
 const LOOP_PROVEN = 50;
-const LONGEST_WAIT_MS = 5000;
 /** Dials for incoming requests or a timer's ticks start afresh. In a loop each lies deeper in its lineage than the last. */
 const LOOP_DEEPENINGS = 15;
 /** Of the attempts that were redialled, this share was redialled twice. */
@@ -43,6 +41,17 @@ class Suspect extends Outage {
   /** That of the dial which was lost first. A package that redials by itself shows the program only there. */
   first: Stack | null = null;
   reported = false;
+  /** How many of the requests that have come in are accounted for by a dial. */
+  private requestsMatched = inbound.received - inbound.inFlight;
+
+  /**
+   * Behind a pool or a limiter, each failure sets off the dial of the next request in the queue, which looks like a loop.
+   * So each request that has come in accounts for one dial, as long as some are still waiting.
+   */
+  matchRequest(): boolean {
+    this.requestsMatched = Math.max(this.requestsMatched, inbound.received - inbound.inFlight - LOOP_SUSPECTED);
+    return inbound.inFlight > 0 && this.requestsMatched < inbound.received && ++this.requestsMatched > 0;
+  }
 }
 
 function isSameDialler(first: Stack | null, later: Stack | null): boolean {
@@ -57,11 +66,11 @@ class Look {
   private restMs = 0;
   private nextAt = { some: 0, all: 0 };
 
-  begin(ms: number, all: boolean): void {
+  begin(ms: number, all: boolean, at: number): void {
     const kind = all ? 'all' : 'some';
-    if (now() < this.nextAt[kind]) return;
+    if (at < this.nextAt[kind]) return;
     this.restMs = Math.min(2 * this.restMs + ms, LONGEST_REST_MS);
-    this.nextAt[kind] = now() + this.restMs;
+    this.nextAt[kind] = at + this.restMs;
     this.dialsLeft = DIALS_FOLLOWED;
     this.all = all;
     this.prolong(ms);
@@ -91,6 +100,7 @@ export const reconnectStorm: Rule = {
   hiddenBy: ['overlapping-connect', 'reconnect-before-close', 'listener-leak'],
 
   create(report, engine) {
+    const { clock } = engine;
     const suspects = new Map<string, Suspect>();
     const attempts = new WeakMap<Connection, Attempt>();
     const look = new Look();
@@ -111,7 +121,7 @@ export const reconnectStorm: Rule = {
           describe: () => ({ ...description, stacks: [['dialled at', stack]] }),
         });
       };
-      const waits = !suspect.named && !reported && defer(Math.min(patience.ms, LONGEST_WAIT_MS), () => send(null));
+      const waits = !suspect.named && !reported && clock.after(clock.shortPatienceMs, () => send(null));
       if (!waits) send(socket);
     }
 
@@ -148,7 +158,7 @@ export const reconnectStorm: Rule = {
       closed(socket, { loss }) {
         if (!loss || !isTroubled(socket.peer?.name ?? '')) return;
         const name = socket.peer?.name ?? '';
-        const suspect = suspects.get(name) ?? new Suspect();
+        const suspect = suspects.get(name) ?? new Suspect(clock);
         suspects.set(name, suspect);
         suspect.first ??= socket.origin;
         suspect.lose(loss === 'failed');
@@ -166,21 +176,22 @@ export const reconnectStorm: Rule = {
         const { run, pauseMs, dials } = suspect;
         const lookMs = Math.min(Math.max(PAUSES_FOLLOWED * pauseMs, SHORTEST_LOOK_MS), LONGEST_LOOK_MS);
         const loops = run.quick >= LOOP_SUSPECTED;
-        if (loops && !suspect.selfDriven) look.begin(lookMs, true);
-        else if (multiplies && !currentDescent()) look.begin(lookMs, false);
+        if (loops && !suspect.selfDriven) look.begin(lookMs, true, clock.now());
+        else if (multiplies && !currentDescent()) look.begin(lookMs, false, clock.now());
         if ((loops || multiplies) && !origin) budget.socket.focus();
 
-        const loopMs = now() - run.since;
+        const loopMs = clock.now() - run.since;
+        if (suspect.matchRequest()) suspect.deepenings = Math.max(0, suspect.deepenings - 1);
         const { selfDriven } = suspect;
         if (trace(socket, suspect, handles, lookMs)) {
           speak(socket, suspect, {
             message:
               `The dials to ${name} multiply: one lost connection has led to two new ones, and each of those to two more. ` +
-              `There were ${dials} in ${duration(now() - suspect.since)}.`,
+              `There were ${dials} in ${duration(clock.now() - suspect.since)}.`,
             event: 'dials multiply',
             details: { pattern: 'multiplying', dials },
           });
-        } else if (selfDriven && run.quick >= LOOP_PROVEN && loopMs >= Math.min(patience.ms, LONGEST_WAIT_MS)) {
+        } else if (selfDriven && run.quick >= LOOP_PROVEN && loopMs >= clock.shortPatienceMs) {
           speak(socket, suspect, {
             message: `${name} was dialled ${run.quick} times in ${duration(loopMs)}, each time at once after a failure.`,
             event: 'dials loop',

@@ -1,17 +1,15 @@
-import { isLastSweep, patience } from '../model/patience';
 import { portOf } from '../model/peer';
-import { Population, type Silence } from '../model/population';
 import type { Connection } from '../model/records';
 import { openSockets } from '../model/registry';
 import { callersBeforeGap } from '../stacks/async-window';
 import { budget } from '../stacks/budget';
 import { nearestOwn, placeOf, type Stack } from '../stacks/frame';
 import { upsert } from '../support/collections';
-import { drop } from '../support/health';
 import { duration } from '../support/text';
 import type { Engine } from './engine';
 import type { Rule } from './rule';
 import { blameOpening, blameSampled, openedAt, suspectOpening } from './shared/blame';
+import { Population, type Silence } from './shared/population';
 
 /** More than the pools of most libraries hold. */
 const TO_ONE_PEER = 11;
@@ -20,11 +18,12 @@ const IN_ALL = 50;
 /** In patiences: for how long sockets have been falling silent, and for how long new ones have been coming. */
 const SILENCING = 3;
 const OPENING = 6;
+/** One burst is a fan-out. A leak rises in sweep after sweep. */
 const FEWEST_STEPS = 4;
+/** Such as a publisher, a subscriber, a database and a cache. */
 const PER_CLIENT = 4;
 /** How often the caller behind an async gap is looked for. */
 const LOOKS = 5;
-const MAX_PLACES = 200;
 
 const SERVER_HINT =
   'On every path, answer each connection or request and close it, with socket.destroySoon() after an upgrade. ' +
@@ -37,56 +36,57 @@ export const socketLeak: Rule = {
   hint: 'Open the connection once and share it, or close it on every path: in a finally block, or when what it serves closes.',
 
   create(report, engine) {
+    const { clock } = engine;
     const silences = new WeakMap<Connection, Silence>();
-    const populations = new Map<string | Stack | null, Population>();
-    /** By peer, the drivers' pools that this survey has met. Each may keep a socket of its own beside it. */
+    const populations = engine.growing<Population, string | Stack | null>({ isSpare: () => false, dropsAs: 'socket-places' });
+    /** By peer, the drivers' pools that this sweep has met. Each may keep a socket of its own beside it. */
     const pools = new Map<string, Set<number>>();
-    /** Streams are counted only while they could excuse something. */
-    let isDialledGrowing = false;
+    let growingLines: Population[] = [];
 
     function populationOf(socket: Connection, silence: Silence): Population | null {
       if (silence.population?.retired === false) return silence.population;
       const { side, origin } = socket;
       const frame = side === 'client' && origin ? nearestOwn(origin) : undefined;
       if (side === 'client' && !frame) return null;
-      const key = frame ? placeOf(frame) : origin;
-      if (!populations.has(key) && populations.size >= MAX_PLACES) {
-        drop('socket-places');
-        return null;
-      }
-      const population = upsert(populations, key, () => new Population(side, serverPortOf(socket)));
+      const population = populations.of(frame ? placeOf(frame) : origin, () => new Population(side, serverPortOf(socket)));
+      if (!population) return null;
       if (side === 'client') population.port = serverPortOf(socket);
       return (silence.population = population);
     }
 
     /**
-     * A connection that is opened for each of our own clients, and lasts as long, is no leak. A client may get several,
-     * which shows only while their number rises.
+     * A connection that is opened for each of our own clients, and lasts as long, is no leak. A client that has been
+     * silent since before a line's sockets were opened has asked for none of them.
      */
-    function served(line: Population): number {
-      let connections = 0;
-      for (const { side, port, round } of populations.values()) {
-        if (line.side === 'client' && side === 'server' && port !== line.port)
-          connections += round.lasting + round.streams;
+    function countClient(socket: Connection, { metAt, since }: Silence, server: Population): void {
+      const lasts = !socket.idle && clock.awakeMs - metAt >= clock.longPatienceMs;
+      const clients = Number(lasts) + socket.safeguards().streams;
+      for (const { port, growth, round } of growingLines) {
+        const hasAsked = growth && port !== server.port && since >= growth.oldestMetAt - clock.patienceMs;
+        if (hasAsked && round.served !== null) round.served += clients;
       }
-      const before = line.growth?.servedAtFirst ?? connections;
-      return connections + (PER_CLIENT - 1) * Math.max(0, connections - before);
+    }
+
+    /** A client may get several connections, which shows only while the number of clients rises. */
+    function served({ round, growth }: Population): number {
+      const clients = round.served ?? 0;
+      return clients + (PER_CLIENT - 1) * Math.max(0, clients - (growth?.servedAtFirst ?? clients));
     }
 
     /** Only a socket that is opened from now on can show its caller, so this cannot wait for the proof. */
     function lookForCaller(line: Population): void {
       const { side, round } = line;
-      if (side === 'server' || line.followed || line.looks >= LOOKS || line.openingMs <= patience.longMs) return;
+      if (side === 'server' || line.followed || line.looks >= LOOKS || line.openingMs <= clock.longPatienceMs) return;
       const socket = round.example?.deref();
-      if (!socket || round.silent - served(line) < FEWEST_STEPS) return;
+      if (!socket || round.served === null || round.silent - served(line) < FEWEST_STEPS) return;
       line.looks++;
       suspectOpening(socket);
     }
 
     function leaks(population: Population): boolean {
       const { growth, round, openingMs } = population;
-      if (!growth || growth.steps < FEWEST_STEPS || openingMs < OPENING * patience.ms) return false;
-      if (growth.lastAt - growth.firstAt < SILENCING * patience.ms) return false;
+      if (!growth || growth.steps < FEWEST_STEPS || openingMs < OPENING * clock.patienceMs) return false;
+      if (growth.lastAt - growth.firstAt < SILENCING * clock.patienceMs) return false;
       const spare = served(population);
       // Pools that pile up are the business of `abandoned-pool`.
       const counts = Array.from(round.byPeer, ([peer, count]) =>
@@ -113,7 +113,7 @@ export const socketLeak: Rule = {
       // A leak that goes on is another occurrence each time that it has doubled.
       if (!socket || !growth || round.silent < 2 * population.reportedSize) return;
       population.reportedSize = round.silent;
-      const ms = patience.awakeMs - growth.oldestMetAt;
+      const ms = clock.awakeMs - growth.oldestMetAt;
       const origin = population.followed ?? socket.origin;
       const which = side === 'server' ? 'that one server has accepted' : 'that were opened at one place';
       report({
@@ -121,7 +121,7 @@ export const socketLeak: Rule = {
         culprit: side === 'server' ? blameOpening(socket) : blameSampled(origin, budget.socket, nearestOwn),
         describe: () => ({
           message:
-            `${round.silent} sockets ${which} have carried nothing for ${duration(patience.longMs)} or more` +
+            `${round.silent} sockets ${which} have carried nothing for ${duration(clock.longPatienceMs)} or more` +
             `${side === 'server' ? `, and ${neglectOf(socket)}` : ''}. Their number has been growing for ${duration(ms)}.`,
           event: 'one more left open',
           hint: side === 'server' ? SERVER_HINT : undefined,
@@ -136,7 +136,7 @@ export const socketLeak: Rule = {
       const silent = new Map<Population, Connection[]>();
       for (const socket of openSockets) {
         const silence = silences.get(socket);
-        if (!silence || patience.awakeMs - silence.since < patience.longMs) continue;
+        if (!silence || clock.awakeMs - silence.since < clock.longPatienceMs) continue;
         const awaitsAnswer = socket.owner !== null || (socket.bytesWritten > 0 && socket.bytesRead === 0);
         const population =
           awaitsAnswer || socket.pool || !isNeglected(socket, engine) ? null : populationOf(socket, silence);
@@ -163,8 +163,8 @@ export const socketLeak: Rule = {
       connectionSwept(socket) {
         const { pool, peer } = socket;
         if (pool?.kind === 'driver' && peer) upsert(pools, peer.name, () => new Set()).add(pool.id);
-        if (pool || socket.stage !== 'open' || isLastSweep()) return false;
-        const at = patience.awakeMs;
+        if (pool || socket.stage !== 'open' || clock.isLastSweep) return false;
+        const at = clock.awakeMs;
         const bytes = socket.bytesRead + socket.bytesWritten;
         const silence = silences.get(socket);
         if (!silence) {
@@ -172,11 +172,11 @@ export const socketLeak: Rule = {
           return false;
         }
         if (silence.bytes !== bytes) Object.assign(silence, { bytes, since: at });
-        const stale = at - silence.since >= patience.longMs;
+        const stale = at - silence.since >= clock.longPatienceMs;
         if (stale && !socket.origin) budget.socket.focus();
         const population = populationOf(socket, silence);
-        population?.meet(socket, silence, stale && isNeglected(socket, engine));
-        if (isDialledGrowing && population?.side === 'server') population.round.streams += socket.safeguards().streams;
+        population?.meet(socket, silence, stale && isNeglected(socket, engine), at);
+        if (population?.side === 'server' && growingLines.length > 0) countClient(socket, silence, population);
         if (population?.looks && socket.origin && callersBeforeGap(socket.origin)?.length)
           population.followed = socket.origin;
         return false;
@@ -184,14 +184,12 @@ export const socketLeak: Rule = {
 
       sweepEnded(isOutOfDescriptors) {
         if (isOutOfDescriptors) return judgeShortage();
-        if (isLastSweep()) return;
+        if (clock.isLastSweep) return;
         for (const population of populations.values()) population.endRound();
-        isDialledGrowing = [...populations.values()].some(
-          ({ side, growth }) => side === 'client' && (growth?.added ?? 0) >= FEWEST_STEPS,
-        );
         for (const population of populations.values()) {
-          if (population.round.added === 0) continue;
-          if (population.growth) population.growth.servedAtFirst ??= served(population);
+          const { growth, round } = population;
+          if (growth && round.served !== null) growth.servedAtFirst ??= round.served;
+          if (round.added === 0) continue;
           lookForCaller(population);
           if (leaks(population) && isAtFault(population)) speak(population);
         }
@@ -199,6 +197,7 @@ export const socketLeak: Rule = {
           if (population.retired) populations.delete(key);
           population.beginRound();
         }
+        growingLines = [...populations.values()].filter(({ round }) => round.served !== null);
         pools.clear();
       },
     };

@@ -10,7 +10,7 @@ const MAX_STACKS = 30_000;
 const STACKS_TO_OPEN = 5000;
 const STACKS_PER_SECOND = 50;
 /** In a bundle, the packages' frames pass for the program's until they are mapped, and so need room too. */
-const MAX_TRAIL = 256;
+const MAX_CALLERS = 256;
 /** Work that has no frame of the program this long after the window opened is taken to be a package's own. */
 const SETTLED_MS = 1000;
 const NO_CALLER: Stack = [];
@@ -18,15 +18,15 @@ const NO_CALLER: Stack = [];
 const asyncHooks = (): typeof import('node:async_hooks') => require('node:async_hooks');
 
 let hook: AsyncHook | undefined;
-let open: { since: number; until: number; timer?: NodeJS.Timeout; trails: WeakMap<object, Stack> } | undefined;
+let open: { since: number; until: number; timer?: NodeJS.Timeout; callers: WeakMap<object, Stack> } | undefined;
 let stacksLeft = MAX_STACKS;
 let always = false;
-const trailsOfStacks = new WeakMap<Stack, Stack>();
+const callersOfStacks = new WeakMap<Stack, Stack>();
 
 /** Opens the window, or keeps it open, for `ms` from now. Returns false if too few stacks are left. */
 export function openWindow(ms: number): boolean {
   if (!open && stacksLeft < STACKS_TO_OPEN && !always) return false;
-  open ??= { since: now(), until: 0, trails: new WeakMap() };
+  open ??= { since: now(), until: 0, callers: new WeakMap() };
   (hook ??= asyncHooks().createHook({ init })).enable();
   if (always || now() + ms <= open.until) return true;
   open.until = now() + ms;
@@ -54,16 +54,16 @@ export function refillWindow(elapsedMs: number): void {
 }
 
 /** Remembers what led to a stack that has just been taken, if the window is open. */
-export function withTrail(stack: Stack): Stack {
+export function withCallers(stack: Stack): Stack {
   if (!open) return stack;
-  const trail = open.trails.get(asyncHooks().executionAsyncResource());
-  if (trail || always || now() - open.since >= SETTLED_MS) trailsOfStacks.set(stack, trail ?? NO_CALLER);
+  const chain = open.callers.get(asyncHooks().executionAsyncResource());
+  if (chain || always || now() - open.since >= SETTLED_MS) callersOfStacks.set(stack, chain ?? NO_CALLER);
   return stack;
 }
 
 /** The frames that may be the program's and led to the stack, nearest first. Undefined if nobody was looking. */
 export function callersBeforeGap(stack: Stack): Stack | undefined {
-  return trailsOfStacks.get(stack);
+  return callersOfStacks.get(stack);
 }
 
 /** A hook that disables itself while it runs leaves V8's promise hooks on for good. */
@@ -78,13 +78,13 @@ function init(_id: number, _type: string, _trigger: number, resource: object): v
   try {
     if (!open) return;
     if (!always && --stacksLeft < 0) return closeFromHook();
-    const inherited = open.trails.get(asyncHooks().executionAsyncResource());
+    const inherited = open.callers.get(asyncHooks().executionAsyncResource());
     const own = captureOwn(init);
-    const trail = own.length === 0 ? inherited : [...new Set([...own, ...(inherited ?? [])])].slice(0, MAX_TRAIL);
+    const chain = own.length === 0 ? inherited : [...new Set([...own, ...(inherited ?? [])])].slice(0, MAX_CALLERS);
     // Node uses some resources again, such as a timer that is refreshed.
-    if (trail) open.trails.set(resource, trail);
-    else open.trails.delete(resource);
+    if (chain) open.callers.set(resource, chain);
+    else open.callers.delete(resource);
   } catch {
-    // The stack is full. This resource goes without a trail.
+    // The stack is full. This resource goes without callers.
   }
 }

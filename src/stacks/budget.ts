@@ -1,5 +1,6 @@
 // Decides which "how did we get here" stacks are taken: all in a quiet process, a sample in a busy one.
-import { refillWindow, withTrail } from './async-window';
+import { keepingLastMatch } from '../support/last-match';
+import { refillWindow, withCallers } from './async-window';
 import { capture } from './capture';
 import type { Stack } from './frame';
 
@@ -30,7 +31,7 @@ export class StackBudget {
 
   /** The stack of the hooked call, or null if the budget is spent. `path` is that of the request, if there is one. */
   sample(path?: string): Stack | null {
-    return this.grants(path) ? withTrail(capture(this.depth)) : null;
+    return this.grants(path) ? withCallers(capture(this.depth)) : null;
   }
 
   grants(path?: string): boolean {
@@ -83,7 +84,7 @@ export const budget = {
 
 /** For a call that is rare or already suspect. Only a flood of them goes without a stack. */
 export function stackFromReserve(): Stack | null {
-  return spendReserve(0) ? withTrail(capture()) : null;
+  return spendReserve(0) ? withCallers(capture()) : null;
 }
 
 export function refillBudget(elapsedMs: number): void {
@@ -103,5 +104,5 @@ function spendReserve(floor: number): boolean {
 }
 
 function routeOf(path: string): string {
-  return path.slice(0, 100).replace(/\?.*|[^/]*\d[^/?]*/gs, '');
+  return keepingLastMatch(() => path.slice(0, 100).replace(/\?.*|[^/]*\d[^/?]*/gs, ''));
 }

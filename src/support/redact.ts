@@ -19,7 +19,7 @@ export function redactPath(target: string): string {
   // A password in a URL may hold any character, so there is no telling where it ends.
   if (/^[^/]+:\/\/.*@/s.test(target)) return '';
   const path = target.replace(/[?#].*/s, '').replace(/^[a-z]+:\/\/[^/]*/i, '');
-  if (!path.startsWith('/')) return '';
+  if (!path.startsWith('/')) return PLAIN_WORD.test(path) ? path : '';
   const segments = path.split('/', MAX_SEGMENTS + 2).map((segment) => (PLAIN_WORD.test(segment) ? segment : '*'));
   return segments.fill('…', MAX_SEGMENTS + 1).join('/');
 }
@@ -56,17 +56,24 @@ export function redactEvent(event: string | symbol): string {
 
 /** An error's code. Its message may quote a payload. */
 export function codeOf(error: unknown): string {
+  const code = peek(error, 'code');
+  if (isCode(code)) return code;
   // The name of a DOMException, which is what an aborted signal gives, is behind a getter of Node's.
   const isDom = peek(peek(error, 'constructor'), 'name') === 'DOMException';
-  return [peek(error, 'code'), isDom ? (error as Error).name : peek(error, 'name')].find(isCode) ?? 'Error';
+  const name = isDom ? (error as Error).name : peek(error, 'name');
+  return isCode(name) ? name : 'Error';
 }
 
 /** Such as `ERR_HTTP2_ERROR` or `AbortError`, and no token. Hooks call it, so it uses no regular expression. */
 function isCode(text: unknown): text is string {
   if (typeof text !== 'string' || text.length === 0 || text.length > 60) return false;
-  const within = (...ranges: string[]): boolean =>
-    [...text].every(
-      (letter) => letter === '_' || ranges.some(([from = '', to = '']) => letter >= from && letter <= to),
-    );
-  return within('AZ', '09') || within('AZ', 'az');
+  let hasLower = false;
+  let hasDigit = false;
+  for (let index = 0; index < text.length; index++) {
+    const letter = text.charAt(index);
+    if (letter >= 'a' && letter <= 'z') hasLower = true;
+    else if (letter >= '0' && letter <= '9') hasDigit = true;
+    else if (letter !== '_' && (letter < 'A' || letter > 'Z')) return false;
+  }
+  return !(hasLower && hasDigit);
 }

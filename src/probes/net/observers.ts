@@ -1,7 +1,7 @@
 // What the hooks of index.ts call.
 import { troubledPeers } from '../../model/losses';
 import { forgetPeers } from '../../model/peer';
-import { stopLineage } from '../../support/lineage';
+import { stopLineage } from '../../stacks/lineage';
 import { context } from '../hooking/context';
 import { forgetLatestSocket } from './socket';
 

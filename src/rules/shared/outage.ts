@@ -1,12 +1,15 @@
 // The losses of connections to one peer, and the dials that follow them.
-import { now } from '../support/clock';
+import type { RealTime } from '../../model/clock';
 
 /** A redial within this time has had no pause, or only a timer of 0 or 1 ms. */
 const NO_PAUSE_MS = 3;
 /** A busy machine delays some, so a run needs only half its redials that quick, and this pause on average. */
 const MEAN_PAUSE_MS = 6;
+/** The first few redials of a run may all be slow, as the code for them is still cold. */
 const SLACK = 5;
+/** A peer that is never redialled must not cost memory for each loss. */
 const MAX_UNANSWERED = 1000;
+/** With fewer dials than this, chance decides their pace. */
 const FIRST_CHECKPOINT = 8;
 
 function newRun(): { since: number; quick: number; slow: number; pausedMs: number } {
@@ -31,7 +34,7 @@ export class Attempt {
 }
 
 export class Outage {
-  readonly since = now();
+  readonly since: number;
   dials = 0;
   /** From the loss that the latest dial answers to that dial. */
   pauseMs = 0;
@@ -39,19 +42,23 @@ export class Outage {
   run = newRun();
   /** The losses that no dial has followed yet, oldest first. */
   private readonly unanswered: { at: number; failed: boolean }[] = [];
-  private lastLossAt = this.since;
+  private lastLossAt: number;
   /** Not redacted: it is only compared. */
   private lastPath: string | undefined;
   private checkpoint = { dials: FIRST_CHECKPOINT / 2, elapsedMs: 0 };
 
+  constructor(private readonly time: RealTime) {
+    this.since = this.lastLossAt = time.now();
+  }
+
   lose(failed: boolean): void {
-    this.lastLossAt = now();
+    this.lastLossAt = this.time.now();
     if (this.unanswered.length < MAX_UNANSWERED) this.unanswered.push({ at: this.lastLossAt, failed });
   }
 
   /** Returns true if the dials look like multiplying: this one answers no loss, or their pace has doubled. */
   dial(path: string | undefined): boolean {
-    const at = now();
+    const at = this.time.now();
     const loss = this.unanswered.shift();
     this.dials++;
     this.pauseMs = at - (loss?.at ?? this.lastLossAt);

@@ -1,6 +1,6 @@
 // Which callback has led to which, across timers, promises and I/O. It slows every promise, so it runs only for a while.
 import type { AsyncHook } from 'node:async_hooks';
-import { clearTimeout, setTimeout } from './clock';
+import { clearTimeout, setTimeout } from '../support/clock';
 
 export interface Descent {
   /** The latest mark among the callbacks that have led here. */

@@ -1,7 +1,6 @@
-// The open sockets of one line that dials, or of one server, as one survey after another finds them.
-import type { Stack } from '../stacks/frame';
-import { patience } from './patience';
-import type { Connection } from './records';
+// The open sockets of one line that dials, or of one server, as one sweep after another finds them.
+import type { Connection } from '../../model/records';
+import type { Stack } from '../../stacks/frame';
 
 /** If a larger share of the silent sockets is used again or closed, the program is looking after them. */
 const TURNOVER = 0.1;
@@ -10,7 +9,7 @@ const TURNOVER = 0.1;
 export interface Silence {
   bytes: number;
   since: number;
-  /** When the survey first met the socket. */
+  /** When the sweep first met the socket. */
   metAt: number;
   population: Population | null;
   countedIn: Growth | null;
@@ -22,23 +21,21 @@ interface Growth {
   left: number;
   firstAt: number;
   lastAt: number;
-  /** In how many surveys it has risen. */
+  /** In how many sweeps it has risen. */
   steps: number;
   oldestMetAt: number;
   /** How many clients the process's own servers had when it began. */
   servedAtFirst?: number;
 }
 
-/** What one survey has found. */
+/** What one sweep has found. */
 class Round {
   members = 0;
   newestMetAt = 0;
-  /** The connections that have been in use for the long patience, silent or not. */
-  lasting = 0;
-  /** The open HTTP/2 streams of a server's connections, each of which may be a client of its own. */
-  streams = 0;
+  /** The clients of the process's own servers that a line's sockets may have been opened for. Null if not counted. */
+  served: number | null = null;
   silent = 0;
-  /** Of the silent ones, those that this survey is the first to count. */
+  /** Of the silent ones, those that this sweep is the first to count. */
   added = 0;
   /** Of the silent ones, those that belong to the growth. */
   readonly byPeer = new Map<string, number>();
@@ -48,7 +45,7 @@ class Round {
 export class Population {
   growth: Growth | null = null;
   round = new Round();
-  /** No survey fills it any more. */
+  /** No sweep fills it any more. */
   retired = false;
   /** How many silent sockets it had when it was last reported. */
   reportedSize = 0;
@@ -68,12 +65,10 @@ export class Population {
     return this.growth ? this.round.newestMetAt - this.growth.oldestMetAt : 0;
   }
 
-  meet(socket: Connection, silence: Silence, counts: boolean): void {
+  meet(socket: Connection, silence: Silence, counts: boolean, at: number): void {
     const { round } = this;
-    const at = patience.awakeMs;
     round.members++;
     round.newestMetAt = Math.max(round.newestMetAt, silence.metAt);
-    if (!socket.idle && at - silence.metAt >= patience.longMs) round.lasting++;
     if (!counts) return void (silence.countedIn = null);
 
     round.silent++;
@@ -106,5 +101,6 @@ export class Population {
 
   beginRound(): void {
     this.round = new Round();
+    if (this.side === 'client' && this.growth) this.round.served = 0;
   }
 }

@@ -13,9 +13,10 @@ const LAYERS = {
   libraries: ['stacks', 'model', 'probes'],
   rules: ['stacks', 'model'],
   findings: ['stacks', 'model', 'rules', 'snapshot'],
+  failures: ['stacks', 'model', 'findings'],
   snapshot: ['stacks', 'model', 'outputs'],
   outputs: [],
-  tracer: ['stacks', 'model', 'probes', 'rules', 'findings', 'outputs', 'snapshot'],
+  tracer: ['stacks', 'model', 'probes', 'rules', 'findings', 'failures', 'outputs', 'snapshot'],
   inspect: ['stacks', 'model', 'probes', 'libraries', 'findings', 'tracer', 'snapshot'],
   cli: ['stacks', 'model', 'rules', 'findings', 'snapshot', 'outputs'],
 };

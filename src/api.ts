@@ -2,8 +2,10 @@ import type { Options } from './contract/options';
 import type { Tracer } from './contract/tracer';
 import { hold } from './tracer/thread';
 
+export type { Clue, Failure } from './contract/failure';
 export type { Finding, Frame, Severity, SocketInfo, SocketState, TimelineEntry } from './contract/finding';
 export type { Options } from './contract/options';
+export type { Phase } from './contract/phase';
 export type { Holder, PoolSnapshot, Snapshot, SocketGroup, SocketSnapshot, Wait } from './contract/snapshot';
 export type { Tracer } from './contract/tracer';
 

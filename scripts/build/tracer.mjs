@@ -14,6 +14,7 @@ const LATE = [
   'rules/index',
   'tracer/telemetry-feed',
   'tracer/reporting',
+  'tracer/failure-reporting',
   'tracer/snapshot',
 ];
 const PARTS = 'tracer-parts.json';

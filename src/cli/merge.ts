@@ -1,3 +1,4 @@
+import { keyOf, type Failure } from '../contract/failure';
 import type { Finding } from '../contract/finding';
 
 /** The earliest finding with a fingerprint, with the `count` of them all. */
@@ -8,9 +9,34 @@ export interface MergedFinding extends Finding {
 
 export class Merger {
   private readonly byFingerprint = new Map<string, MergedFinding>();
+  private readonly byLikeness = new Map<string, Failure>();
 
-  /** Also takes a finding that is merged already, as in a JSON report. */
-  add(finding: Finding & { lastTime?: unknown }): void {
+  /** Also takes what is merged already, as in a JSON report. */
+  add(record: Finding | Failure): void {
+    if ('rule' in record) this.addFinding(record);
+    else this.addFailure(record);
+  }
+
+  /** What still waits comes first, and then the most frequent. */
+  failures(): Failure[] {
+    const rank = ({ by }: Failure): number => Number(by !== 'nobody');
+    return [...this.byLikeness.values()].sort((a, b) => rank(a) - rank(b) || b.count - a.count);
+  }
+
+  /** The latest has the words that take in the most repeats. */
+  private addFailure(failure: Failure): void {
+    const known = this.byLikeness.get(keyOf(failure)) ?? { ...failure, count: 0 };
+    const [earlier, latest] = isBefore(failure.lastTime, known.lastTime) ? [failure, known] : [known, failure];
+    this.byLikeness.set(keyOf(failure), {
+      ...latest,
+      count: known.count + failure.count,
+      firstTime: isBefore(failure.firstTime, known.firstTime) ? failure.firstTime : known.firstTime,
+      at: latest.at ?? earlier.at,
+      endedAt: latest.endedAt ?? earlier.endedAt,
+    });
+  }
+
+  private addFinding(finding: Finding & { lastTime?: unknown }): void {
     const lastTime = typeof finding.lastTime === 'string' ? finding.lastTime : finding.time;
     const known = this.byFingerprint.get(finding.fingerprint) ?? { ...finding, count: 0, lastTime };
     this.byFingerprint.set(finding.fingerprint, {

@@ -3,6 +3,8 @@ export interface Options {
   console?: 'pretty' | 'json' | 'off';
   /** A JSON Lines file to append to, or `off`. */
   output?: string;
+  /** Also write failures to the console and the file. */
+  failures?: boolean;
   /** The unit of time for the rules that wait for something to move. */
   patienceMs?: number;
   /** Each entry is a fingerprint, `rule`, `rule:package`, `rule:path`, `rule:file:line` or `rule:glob`; `*` is any rule. */

@@ -5,10 +5,12 @@ export interface Row {
   text: string;
   /** The lines under it. */
   notes: string[];
+  /** It is shown however many rows there are. */
+  isVital?: boolean;
 }
 
 export interface Section {
   title: string;
-  /** The largest first. */
+  /** The most telling first. */
   rows: Row[];
 }

@@ -1,4 +1,5 @@
 // What traced threads tell `socket-tracer run` besides their findings, whose file holds findings alone.
+import type { Failure } from './failure';
 
 /** The variable in which `run` passes its `RunSetup`, as JSON. */
 export const RUN_VARIABLE = 'SOCKET_TRACER_RUN';
@@ -8,6 +9,15 @@ export interface RunSetup {
   log: string;
   /** The findings file that `run` will read. */
   findings: string;
+  /** A JSON Lines file of `RunFailures`, each with a `thread` that tells its writer from the others. An older command has none. */
+  failures?: string;
+}
+
+export interface RunFailures {
+  /** Each with its count since the thread last told of it. */
+  failures: Failure[];
+  /** All that the thread still waits for, in place of what it has told before. */
+  waits?: Failure[];
 }
 
 /** A thread's latest entry counts. */

@@ -11,7 +11,9 @@ export interface Suppression {
 }
 
 /** The options once they are checked and the defaults are filled in. */
-export interface Settings extends Required<Pick<Options, 'console' | 'patienceMs' | 'stacks' | 'otel' | 'spans'>> {
+export interface Settings extends Required<
+  Pick<Options, 'console' | 'failures' | 'patienceMs' | 'stacks' | 'otel' | 'spans'>
+> {
   output: string | null;
   ignore: readonly Suppression[];
   enable: readonly string[];

@@ -1,4 +1,6 @@
+import type { Failure } from './failure';
 import type { Frame, SocketInfo, SocketState } from './finding';
+import type { Phase } from './phase';
 
 /** What is open, what it waits for, and what keeps the process from ending. See docs/inspect.md. */
 export interface Snapshot {
@@ -6,10 +8,12 @@ export interface Snapshot {
   sockets: SocketSnapshot[];
   /** Every pool that has a socket or a waiting request. */
   pools: PoolSnapshot[];
-  /** Each socket is in one group. The largest comes first. */
+  /** Each socket is in one group. What is stuck comes first, then what holds the exit, and then the largest. */
   groups: SocketGroup[];
   /** The most numerous comes first. */
   holders: Holder[];
+  /** As `tracer.failures()` gives them. */
+  failures: Failure[];
   /** Present if the heap had no room for all: how many of the newest sockets are in none of the lists. */
   omitted?: number;
 }
@@ -30,6 +34,11 @@ export interface SocketGroup {
   /** Null if one of them is older than the tracer. */
   oldestMs: number | null;
   waitsFor: Wait;
+  phase: Phase;
+  /** The longest time that one of them has been in that phase. Null if that began before the tracer came. */
+  waitedMs: number | null;
+  /** One of them has waited for long, or for an unknown time, on something other than its next use. */
+  stuck: boolean;
   /** The most common request on them, such as `GET /rates`. */
   request: string | null;
   /** Where their requests were made or their connections borrowed, if that was seen. */
@@ -90,6 +99,9 @@ export interface PoolSnapshot {
   idle: number;
   /** Requests that wait for a socket. */
   queued: number;
+  /** `queue` while a call waits for a connection, and else the phase of the socket that has waited longest. */
+  phase: Phase;
+  waitedMs: number | null;
   /** The line that made it; null if Node made it, or if that stack was not sampled. */
   origin: Frame | null;
 }

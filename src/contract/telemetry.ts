@@ -1,4 +1,5 @@
 // What the tracer gives to the OpenTelemetry output. All data is plain, so that it can be sent to a worker.
+import type { Likeness } from './failure';
 import type { Finding, Severity, SocketInfo, SocketState, TimelineEntry } from './finding';
 import type { Settings } from './settings';
 
@@ -45,9 +46,18 @@ export interface Counters {
   /** The occurrences that are in none of `sites`. */
   pastSiteCap: number;
   socketErrors: { side: SocketInfo['side']; code: string | null; count: number }[];
+  failures: FailureCount[];
   acquisitions: { server: Server | null; reused: number; fresh: number }[];
   internalErrors: number;
   dropped: { kind: string; count: number }[];
+}
+
+export interface FailureCount extends Pick<Likeness, 'side' | 'by' | 'phase'> {
+  /** Empty if there was no error. This and `server` are null past their caps. */
+  code: string | null;
+  /** Only for a client. */
+  server?: Server | null;
+  count: number;
 }
 
 /** Each list holds only what is there now, and no zeros. */

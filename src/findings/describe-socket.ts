@@ -2,7 +2,7 @@
 import type { SocketInfo, TimelineEntry } from '../contract/finding';
 import type { ClientExchange } from '../model/exchange';
 import type { Connection, Exchange } from '../model/records';
-import { readTimeline, type NotedStep } from '../model/timeline';
+import { readTimeline, type NotedStep, type Timeline } from '../model/timeline';
 
 export function socketInfo(socket: Connection, at: number): SocketInfo {
   const { id, side, transport, tls, state, requests, bytesRead, bytesWritten } = socket;
@@ -13,14 +13,29 @@ export function socketInfo(socket: Connection, at: number): SocketInfo {
 /** `subject` is an exchange that the socket itself may no longer know. */
 export function timelineOf(socket: Connection, at: number, subject?: Exchange): TimelineEntry[] {
   const known = [subject, socket.previousOwner, ...socket.owners()];
-  return readTimeline(socket, at).map((step) => {
-    const exchange = known.find((candidate) => candidate && candidate.number === step.owner) ?? undefined;
+  return timelineOfSteps(socket, socket.side, at, (number) => known.find((one) => one?.number === number) ?? undefined);
+}
+
+type Named = Pick<Exchange, 'label'> & Partial<Pick<ClientExchange, 'trailerNames' | 'headerValues'>>;
+
+export function timelineOfSteps(
+  timeline: Timeline,
+  side: SocketInfo['side'],
+  at: number,
+  requestOf: (number: number) => Named | undefined,
+): TimelineEntry[] {
+  return readTimeline(timeline, at).map((step) => {
     const owner = step.owner === undefined ? {} : { owner: step.owner };
-    return { atMs: 0 - step.agoMs, event: step.name, ...owner, text: textOf(step, socket, exchange) };
+    const text = textOf(step, side, step.owner === undefined ? undefined : requestOf(step.owner));
+    return { atMs: 0 - step.agoMs, event: step.name, ...owner, text };
   });
 }
 
-function textOf({ name, owner, status, code }: NotedStep, socket: Connection, exchange: Exchange | undefined): string {
+function textOf(
+  { name, owner, status, code }: NotedStep,
+  side: SocketInfo['side'],
+  exchange: Named | undefined,
+): string {
   const request = exchange?.label(false) ?? `request ${owner}`;
   switch (name) {
     case 'connect':
@@ -30,13 +45,11 @@ function textOf({ name, owner, status, code }: NotedStep, socket: Connection, ex
     case 'request':
       return `received ${request}`;
     case 'response':
-      return socket.side === 'server' ? `answered ${status}` : `response ${status}`;
+      return side === 'server' ? `answered ${status}` : `response ${status}`;
     case 'trailers':
-      return ['trailers', (exchange as ClientExchange | undefined)?.trailerNames?.join(', ')]
-        .filter(Boolean)
-        .join(': ');
+      return ['trailers', exchange?.trailerNames?.join(', ')].filter(Boolean).join(': ');
     case 'cut-off': {
-      const announced = exchange?.headerValues('trailer').join(', ');
+      const announced = exchange?.headerValues?.('trailer').join(', ');
       return announced ? `response cut off before its announced trailers (${announced})` : 'response cut off';
     }
     case 'released':

@@ -4,8 +4,8 @@ import { now, RealDate } from '../support/clock';
 import type { Reported } from './draft';
 import type { Identity } from './identity';
 
-const FIRST_PAUSE_MS = 10_000;
-const LONGEST_PAUSE_MS = 3_600_000;
+export const FIRST_PAUSE_MS = 10_000;
+export const LONGEST_PAUSE_MS = 3_600_000;
 const MAX_URGENT = 100;
 
 export class Repeats {

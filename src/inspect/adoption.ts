@@ -3,16 +3,15 @@ import { EventEmitter } from 'node:events';
 import { Server, Socket } from 'node:net';
 import { types } from 'node:util';
 import type { Request } from '../contract/inspection';
-import { peerEnded } from '../model/lifecycle';
 import { peerAt, type Peer } from '../model/peer';
-import type { Connection, Pool } from '../model/records';
-import { forgetAll, list, watchedPools } from '../model/registry';
+import type { Pool } from '../model/records';
+import { forgetAll, watchedPools } from '../model/registry';
 import type { Work } from '../model/slices';
 import { adoptDriverPool } from '../libraries';
 import { readSymbol, type RawSocket } from '../probes/hooking/internals';
 import { Probe } from '../probes/hooking/probe';
 import { keepTagsIn } from '../probes/hooking/tags';
-import { onPipe } from '../probes/net/pipes';
+import { adoptOlder } from '../probes/net/older';
 import { follow, type NetSocket } from '../probes/net/socket';
 import { activeHandles } from '../snapshot/event-loop';
 import { isInstance } from '../snapshot/instance';
@@ -35,7 +34,6 @@ const FULL_REFILL_MS = 3_600_000;
 
 export class Adoption implements Adopter {
   readonly probe = new Probe('adoption');
-  private readonly adopted = new WeakSet<Connection>();
   private readonly seen = new WeakSet<object>();
   private readonly found = new Set<Pool>();
   private dialled: Request['dialled'] = {};
@@ -47,10 +45,6 @@ export class Adoption implements Adopter {
     const tags = new WeakMap<object, unknown>();
     const read = (target: object): unknown => tags.get(target);
     keepTagsIn({ read, readSocket: read, write: (target, record) => void tags.set(target, record) });
-  }
-
-  has(socket: Connection): boolean {
-    return this.adopted.has(socket);
   }
 
   /** The sweep lets go of a pool that has no queue for the moment. */
@@ -93,17 +87,7 @@ export class Adoption implements Adopter {
     const record = follow(socket);
     // One that the hooks have seen being dialled is not older than they are.
     if (!record || record.isStdio || !record.hasHandle || record.dials > 0) return undefined;
-    if (record.side === 'client' && (peer || !record.peer)) record.peer = peer ?? this.peerOf(socket);
-    if (this.adopted.has(record)) return record;
-    this.adopted.add(record);
-    if (record.stage === 'new') record.stage = 'open';
-    if (socket.writableEnded) record.stage = 'closing';
-    record.written = record.bytesWritten > 0;
-    list(record);
-    if (socket._readableState.ended) peerEnded(record);
-    // pipe() leaves a listener by this name if it is to end the destination.
-    const end = socket._readableState.pipes.length > 0 && socket.listeners('end').some(({ name }) => name === 'onend');
-    for (const destination of socket._readableState.pipes) onPipe(socket as never, destination as never, { end });
+    adoptOlder(record, record.side === 'client' ? (peer ?? record.peer ?? this.peerOf(socket)) : null);
     return record;
   }
 

@@ -1,4 +1,5 @@
 // The tracer that answers an inspection: the process's own if it has one, else the copy in this bundle.
+import type { Failure } from '../contract/failure';
 import type { Finding } from '../contract/finding';
 import type { Request } from '../contract/inspection';
 import type { Snapshot } from '../contract/snapshot';
@@ -52,7 +53,7 @@ export function ownTracer(request: Request, warn: (line: string) => void): Obser
   shared.watches++;
   return {
     traced: false,
-    snapshot: (ask) => snapshotOf(shared.adoption, request, ask),
+    snapshot: (ask) => snapshotOf(shared.adoption, request, ask, tracer),
     findings: () => tracer.findings(),
     stop() {
       if (--shared.watches > 0) return;
@@ -63,7 +64,8 @@ export function ownTracer(request: Request, warn: (line: string) => void): Obser
   };
 }
 
-function* snapshotOf(adoption: Adoption, { dialled }: Request, ask: Ask): Work<Snapshot> {
+function* snapshotOf(adoption: Adoption, { dialled }: Request, ask: Ask, tracer?: ThreadTracer): Work<Snapshot> {
+  const failures = (): Failure[] => tracer?.failures() ?? [];
   yield* adoption.run(dialled);
-  return yield* snapshotInSteps({ isAdopted: (socket) => adoption.has(socket), pools: adoption.pools(), ask });
+  return yield* snapshotInSteps({ pools: adoption.pools(), failures, ask });
 }

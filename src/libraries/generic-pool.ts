@@ -37,6 +37,7 @@ const reader: PoolReader<Pool> = {
   identity: (pool) => pool._resourceLoans,
   factory: (pool) => peek(pool._factory, 'create'),
   limit: (pool) => Number(pool._config?.max),
+  timeoutMs: (pool) => Number(peek(pool._config, 'acquireTimeoutMillis')),
   waiting: (pool) => pool._waitingClientsQueue.length,
   idle: (pool) => pool._availableObjects?.length ?? 0,
   borrowed: (pool) => [...pool._resourceLoans.keys()],

@@ -17,6 +17,7 @@ import type { Probe } from '../probes/hooking/probe';
 import { tag, tagOf } from '../probes/hooking/tags';
 import { budget, type StackBudget } from '../stacks/budget';
 import type { Stack } from '../stacks/frame';
+import { peek } from '../support/peek';
 
 interface Tarn {
   max?: number;
@@ -50,6 +51,7 @@ const reader: PoolReader<Tarn> = {
   },
   fits: (pool) => [pool.used, pool.free, pool.pendingAcquires].every(Array.isArray),
   limit: (pool) => Number(pool.max),
+  timeoutMs: (pool) => Number(peek(pool, 'acquireTimeoutMillis')),
   waiting: (pool) => pool.pendingAcquires.length,
   idle: (pool) => pool.free.length,
   borrowed: (pool) => pool.used.map(({ resource }) => resource),

@@ -6,6 +6,7 @@ import type { Probe } from '../probes/hooking/probe';
 import { poolOf } from '../probes/drivers/pool';
 import { budget } from '../stacks/budget';
 import type { Stack } from '../stacks/frame';
+import { peek } from '../support/peek';
 
 interface Waiter {
   cancelled?: boolean;
@@ -52,6 +53,7 @@ const reader: PoolReader<Pool> = {
   },
   fits: (pool) => typeof queueOf(pool)?.last === 'function' && pool.checkedOutConnections?.size >= 0,
   limit: (pool) => Number(pool.options?.maxPoolSize),
+  timeoutMs: (pool) => Number(peek(pool.options, 'waitQueueTimeoutMS')),
   // One that has timed out stays at the head until the queue is next looked at.
   waiting: (pool) => (queueOf(pool)?.length ?? 0) - Number(queueOf(pool)?.first()?.cancelled === true),
   idle: (pool) => pool.availableConnectionCount,

@@ -13,6 +13,7 @@ import type { Probe } from '../probes/hooking/probe';
 import { tag, tagOf } from '../probes/hooking/tags';
 import { poolOf } from '../probes/drivers/pool';
 import { entry } from '../stacks/capture';
+import { peek } from '../support/peek';
 
 const { isProxy } = types;
 
@@ -63,6 +64,7 @@ const reader: PoolReader<Pool> = {
   fits: (pool) => [pool._clients, pool._idle, pool._pendingQueue].every(Array.isArray),
   identity: (pool) => pool._pendingQueue,
   limit: (pool) => Number(pool.options?.max),
+  timeoutMs: (pool) => Number(peek(pool.options, 'connectionTimeoutMillis')),
   waiting: (pool) => pool._pendingQueue.length,
   idle: (pool) => pool._idle.length,
   borrowed(pool) {

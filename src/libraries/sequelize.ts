@@ -55,6 +55,7 @@ const reader: PoolReader<Pool> = {
   },
   fits: (pool) => [pool._pendingAcquires, pool._availableObjects, pool._inUseObjects].every(Array.isArray),
   limit: (pool) => Number(pool._factory?.max),
+  timeoutMs: (pool) => Number(peek(pool, 'acquireTimeoutMillis')),
   waiting: (pool) => pool._pendingAcquires.length,
   idle: (pool) => pool._availableObjects.length,
   borrowed: (pool) => pool._inUseObjects.map((entry) => peek(entry, 'resource') ?? entry),

@@ -1,6 +1,7 @@
 // What has happened so far, as figures for telemetry. The hot path only raises plain numbers.
+import type { Likeness } from '../contract/failure';
 import type { Severity } from '../contract/finding';
-import type { Counters, SiteCount } from '../contract/telemetry';
+import type { Counters, FailureCount, Server, SiteCount } from '../contract/telemetry';
 import { upsert } from '../support/collections';
 import { health } from '../support/health';
 import { allSeries } from './peer';
@@ -9,6 +10,7 @@ import type { Connection } from './records';
 const MAX_CULPRITS = 100;
 const MAX_SITES = 100;
 const MAX_ERROR_CODES = 50;
+const MAX_FAILURE_SERIES = 200;
 
 interface CountedRule {
   id: string;
@@ -21,6 +23,7 @@ export class Counts {
   private readonly findings = new Map<CountedRule, Map<string | null, number>>();
   private readonly culprits = new Set<string>(['(app)', '(node)', '(unknown)']);
   private readonly sites = new Map<string, SiteCount>();
+  private readonly failures = new Map<string, FailureCount>();
   private pastSiteCap = 0;
   private readonly errors = new Map<string | null, { client: number; server: number }>();
 
@@ -54,6 +57,16 @@ export class Counts {
     upsert(this.errors, known ? code : null, () => ({ client: 0, server: 0 }))[socket.side]++;
   }
 
+  addFailure({ side, by, phase, code }: Likeness, server: Server | null | undefined): void {
+    const kind = `${side} ${by} ${phase}`;
+    const key = `${kind} ${code} ${server?.address} ${server?.port}`;
+    if (this.failures.has(key) || this.failures.size < MAX_FAILURE_SERIES) {
+      upsert(this.failures, key, () => ({ side, by, phase, code: code ?? '', server, count: 0 })).count++;
+    } else {
+      upsert(this.failures, kind, () => ({ side, by, phase, code: null, server: server && null, count: 0 })).count++;
+    }
+  }
+
   read(): Counters {
     return {
       findings: [...this.findings].flatMap(([{ id, severity }, counts]) =>
@@ -66,6 +79,7 @@ export class Counts {
           counts[side] > 0 ? { side, code, count: counts[side] } : [],
         ),
       ),
+      failures: Array.from(this.failures.values(), (series) => ({ ...series })),
       acquisitions: allSeries().flatMap((series) => (series.reused + series.fresh > 0 ? { ...series } : [])),
       internalErrors: health.internalErrors,
       dropped: Array.from(health.dropped, ([kind, count]) => ({ kind, count })),

@@ -137,6 +137,8 @@ export abstract class DriverPool extends Pool {
   abstract readonly driver: string;
   abstract override get words(): DriverWords;
   abstract readonly limit: number;
+  /** Whether a waiting call gives up at some time. */
+  abstract readonly hasDeadline: boolean;
   abstract usage(): PoolUsage;
   abstract override wasClosed(): boolean;
 }

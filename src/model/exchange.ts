@@ -65,6 +65,10 @@ export abstract class ClientExchange extends Exchange implements PoolLease {
     return this.responseComplete && this.lastOnConnection;
   }
 
+  get isDone(): boolean {
+    return this.status > 0 && this.responseComplete;
+  }
+
   get progress(): number {
     return this.readMark() + (this.upload()?.sent ?? 0);
   }
@@ -91,6 +95,11 @@ export abstract class ClientExchange extends Exchange implements PoolLease {
   /** Its only reader is a `'data'` listener, which has called `pause()`. */
   isPausedByCall(): boolean {
     return false;
+  }
+
+  /** The program, or Node for it, has set a time after which it gives up. */
+  hasDeadline(): boolean {
+    return true;
   }
 
   /** The server that the program named, which behind a proxy is not the socket's peer. */
@@ -122,7 +131,9 @@ export abstract class ServerExchange extends Exchange {
   abstract readonly backedUp: boolean;
   abstract readonly responseSent: boolean;
 
-  protected abstract readonly hasBegunAnswer: boolean;
+  abstract readonly hasBegunAnswer: boolean;
+  /** The handler listens for the client to leave, as that of a long poll does. */
+  abstract readonly expectsLeaving: boolean;
 
   get phase(): Phase {
     if (this.responseSent) return this.bodyPending ? 'body' : 'idle';

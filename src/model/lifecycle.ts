@@ -7,6 +7,7 @@ import { events, type Dial } from './events';
 import { lives } from './life-observer';
 import { isTroubled, noteTrouble } from './losses';
 import { abandon } from './ownership';
+import { noteDial } from './peer';
 import type { Connection } from './records';
 import { list, unlist } from './registry';
 import { note, noteError, Step } from './timeline';
@@ -27,7 +28,8 @@ export function dial(socket: Connection, attempt: Dial): void {
   socket.peer = peer;
   socket.established = false;
   socket.peerEnded = socket.destroyed = socket.closedByUs = socket.unanswered = false;
-  socket.errorCode = socket.close = socket.ending = null;
+  socket.errorCode = socket.close = socket.badEnd = socket.ending = socket.talk = null;
+  if (peer) noteDial(peer, origin, at);
   begin(socket, origin, at);
   if (!again && peer && isTroubled(peer.name)) events.dialled(socket, attempt);
 }
@@ -58,6 +60,8 @@ function begin(socket: Connection, origin: Stack | null, at: number): void {
 /** A TLS socket goes on with the connection of the socket that it wraps. */
 export function takeOver(outer: Connection, inner: Connection): void {
   const { id, stage, neverDialled, openedAt, dials, connectMs, established, peer, origin, trace } = inner;
+  outer.phaseSince = now();
+  outer.dialledFor = inner.dialledFor;
   Object.assign(outer, { id, stage, neverDialled, openedAt, dials, connectMs, established, peer, origin, trace });
   if (inner.requests === 0) Object.assign(outer, { steps: inner.steps.slice(), nextStep: inner.nextStep });
   if (inner.isListed) list(outer);
@@ -101,9 +105,12 @@ export function destroy(socket: Connection, close: Close): void {
 }
 
 /** Most connections close with nothing stalled, piled up or cut short, and that is no rule's business. */
-function isEventful({ history, swept, owner, pool }: Connection, { code, expired, loss, discard }: Close): boolean {
+function isEventful(
+  { history, swept, owner, pool, badEnd }: Connection,
+  { code, expired, loss, discard }: Close,
+): boolean {
   if (code !== null || expired || loss !== null || discard !== null) return true;
-  return history !== null || swept || pool?.sockets === 1 || (owner !== null && !owner.mayClose);
+  return badEnd !== null || history !== null || swept || pool?.sockets === 1 || (owner !== null && !owner.mayClose);
 }
 
 export function errored(socket: Connection, code: string): void {

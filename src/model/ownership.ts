@@ -1,6 +1,7 @@
 // Which request has a socket, and which pool.
 import { now } from '../support/clock';
 import { headerNames, type RawHeaders } from '../support/redact';
+import { awaitedAnswers, noticeAnswer } from './answers';
 import type { Close } from './close';
 import { events } from './events';
 import { ClientExchange } from './exchange';
@@ -12,7 +13,7 @@ import { awaitedRetries, noticeRetry } from './retries';
 import { note, Step } from './timeline';
 
 /** The requests to this thread's HTTP/1 servers. */
-export const inbound = { received: 0, inFlight: 0 };
+export const inbound = { received: 0, inFlight: 0, answered: 0 };
 
 /** A client's request takes the socket. */
 export function acquire(socket: Connection, exchange: ClientExchange): void {
@@ -53,6 +54,7 @@ function join(socket: Connection, exchange: Exchange, step: number, at: number):
   exchange.number = ++socket.requests;
   exchange.acquiredAt = exchange.phaseSince = at;
   socket.idleSince = -1;
+  socket.dialledFor = null;
   note(socket, step, at, exchange.number);
 
   const first = socket.owner;
@@ -86,6 +88,8 @@ export function release(socket: Connection, exchange: Exchange): void {
   leave(socket, exchange);
   exchange.letGo();
   socket.rounds++;
+  if (!isClient) inbound.answered++;
+  if (!isClient && awaitedAnswers.size > 0) noticeAnswer(exchange);
   if (isClient) socket.previousOwner = socket.pool && exchange;
   if (socket.owner || (isClient && !socket.pool)) return;
   socket.idleSince = socket.phaseSince = at;

@@ -1,4 +1,5 @@
 import type { Server } from '../contract/telemetry';
+import { isOwn, type Stack } from '../stacks/frame';
 import { drop } from '../support/health';
 import { keepingLastMatch } from '../support/last-match';
 import { upsert } from '../support/collections';
@@ -13,6 +14,9 @@ export interface Peer {
   readonly name: string;
   /** Shared by all peers past the cap, and then without a server. */
   readonly series: PeerSeries;
+  dialledAt: number;
+  /** The latest sampled dial that shows the program. A redial that a library makes by itself does not. */
+  dialler: Stack | null;
 }
 
 export interface PeerSeries {
@@ -40,10 +44,21 @@ function addPeer(address: string, port: number | null): Peer {
   const server = { address, port };
   const name = nameOf(address, port);
   if (peers.has(name) || peers.size < MAX_PEERS) {
-    return upsert(peers, name, () => ({ server, name, series: { server, reused: 0, fresh: 0 } }));
+    return upsert(peers, name, () => ({
+      server,
+      name,
+      series: { server, reused: 0, fresh: 0 },
+      dialledAt: 0,
+      dialler: null,
+    }));
   }
   drop('peers');
-  return { server, name, series: overflow };
+  return { server, name, series: overflow, dialledAt: 0, dialler: null };
+}
+
+export function noteDial(peer: Peer, origin: Stack | null, at: number): void {
+  peer.dialledAt = at;
+  if (origin?.some(isOwn)) peer.dialler = origin;
 }
 
 function nameOf(address: string, port: number | null): string {

@@ -13,6 +13,7 @@ import type { Peer } from './peer';
 import type { PipeLink } from './pipe-link';
 import { wordsFor, type PoolWords } from './pool-words';
 import type { Safeguards } from './safeguards';
+import type { Talk } from './talk';
 import { newSteps, type Timeline } from './timeline';
 import { NOWHERE } from './weak-list';
 import type { Ending } from './writes';
@@ -39,6 +40,8 @@ export abstract class Connection implements Timeline, Listened {
   stage: Stage = 'new';
   /** It has had no connection and no attempt at one, whatever its stage. */
   neverDialled = true;
+  /** It is older than the tracer, so its times are only lower bounds. */
+  isAdopted = false;
   /** A call of `connect()` has not returned yet. */
   inConnect = false;
   openedAt = 0;
@@ -67,8 +70,19 @@ export abstract class Connection implements Timeline, Listened {
   ending: Ending | null = null;
   errorCode: string | null = null;
   close: Close | null = null;
+  /** The close that has been told of as a failure. It may come before `close`, as when an error is only emitted. */
+  badEnd: Close | null = null;
   /** Data came in after the last write. */
   unanswered = false;
+  /** Set once a protocol that we do not know has said something on it. */
+  talk: Talk | null = null;
+  /** The request of undici's that it is dialled for. That gets it only once it has connected. */
+  dialledFor: Request | null = null;
+  /** Its name is looked up in libuv's thread pool, and not by a function of the program's. */
+  usesThreadPool = false;
+  /** When its counts of bytes were last seen to change. */
+  movedAt = 0;
+  movedBytes = 0;
 
   pool: Pool | null = null;
   /** The oldest request in flight. The others follow through `next`. */
@@ -120,6 +134,10 @@ export abstract class Connection implements Timeline, Listened {
   abstract readonly timeoutMs: number;
   /** Something other than a pipe takes its data. */
   abstract readonly hasReader: boolean;
+  /** It has left HTTP behind, as a WebSocket has. Either side may then speak without being answered. */
+  abstract readonly isUpgraded: boolean;
+  /** It is for HTTP, and so it is idle while it has no request. */
+  abstract readonly servesHttp: boolean;
 
   /** Learns what it has missed: a socket may have an `emit` of its own, which bypasses ours. */
   abstract catchUp(): void;
@@ -159,14 +177,20 @@ export abstract class Connection implements Timeline, Listened {
 
   get phase(): Phase {
     if (this.owner) return this.owner.phase;
-    if (this.idle) return 'idle';
-    return this.dialPhase ?? this.streamPhase;
+    return this.dialPhase ?? (this.idle || this.servesHttp ? 'idle' : this.streamPhase);
+  }
+
+  /** Nobody would take the answer to what is sent one way. */
+  get expectsAnswer(): boolean {
+    return !this.isUpgraded && (this.hasReader || this.bytesWritten === 0);
   }
 
   /** For a protocol that we do not know, it goes by who has spoken last. */
   private get streamPhase(): Phase {
     if (this.unsentBytes > 0) return 'send';
-    return this.unanswered === (this.side === 'server') ? 'answer' : 'idle';
+    if (this.isAdopted && !this.talk && this.bytesRead > 0) return 'idle';
+    if (this.side === 'server') return this.unanswered && !this.isUpgraded ? 'answer' : 'idle';
+    return this.unanswered || this.talk?.askedBytes === 0 ? 'idle' : 'answer';
   }
 
   get state(): SocketState {
@@ -180,6 +204,12 @@ export abstract class Connection implements Timeline, Listened {
   }
 }
 
+/** What a failure tells of a request. */
+export interface Request extends Pick<Lease, 'origin'> {
+  readonly method: string;
+  readonly path: string;
+}
+
 /** One use of a connection: a request, a stream or a borrow. */
 export abstract class Lease {
   socket: Connection | null = null;
@@ -189,6 +219,8 @@ export abstract class Lease {
   phaseSince = 0;
   /** Set if it has ended before its work was done. */
   close: Close | null = null;
+  /** As for a connection. */
+  badEnd: Close | null = null;
 
   abstract readonly phase: Phase;
   /** The budget that `origin` comes from. */
@@ -222,6 +254,9 @@ export abstract class Exchange extends Lease {
 
   /** A close of the connection now would be in order. */
   abstract readonly mayClose: boolean;
+
+  /** All of it has been sent and received, though Node may not have said so yet. */
+  abstract readonly isDone: boolean;
 
   /** Drops what refers to the program's objects, once the exchange is over. */
   abstract letGo(): void;
@@ -273,7 +308,7 @@ export interface Queue {
   /** Changes when a waiting call gets its turn. */
   turn: number;
   /** A call that waits, where the probe can see one. */
-  first: { origin: Stack | null } | null;
+  first: { origin: Stack | null; phaseSince?: number } | null;
   /** The sampled stacks of all that wait, where the probe can see more than the first. */
   waiters?: readonly Stack[];
   /** Those who have the connections which the queue waits for. Queues that wait for the same ones share the list. */

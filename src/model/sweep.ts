@@ -3,6 +3,7 @@ import { refillBudget } from '../stacks/budget';
 import { clearInterval, now, setInterval } from '../support/clock';
 import { Part } from '../support/health';
 import { clock } from './clock';
+import { beat } from './event-loop';
 import { openSockets, watchedPools } from './registry';
 import { atOnce, inSlices, type Work } from './slices';
 import type { Visits } from './visits';
@@ -10,11 +11,14 @@ import type { Visits } from './visits';
 /** So that a short patience is kept to within an eighth, and a long one costs no more than a sweep a second. */
 const SWEEPS_PER_PATIENCE = 8;
 const LONGEST_INTERVAL_MS = 1000;
+/** While sockets are open the timer fires this often, since how late it comes tells when the event loop was blocked. */
+const PULSE_MS = 100;
 
 export class Sweep {
   private readonly part = new Part('the sweep');
   private timer: NodeJS.Timeout | undefined;
   private intervalMs = 0;
+  private pulseMs = 0;
   private lastAt = now();
   private running = false;
   private visits: Visits | undefined;
@@ -29,8 +33,7 @@ export class Sweep {
   setPatience(ms: number): void {
     clock.setPatience(ms);
     this.intervalMs = Math.max(1, Math.min(LONGEST_INTERVAL_MS, Math.floor(ms / SWEEPS_PER_PATIENCE)));
-    clearInterval(this.timer);
-    this.timer = setInterval(() => this.part.attempt(() => this.tick()), this.intervalMs).unref();
+    this.pulseEvery(Math.min(PULSE_MS, this.intervalMs));
   }
 
   /** A whole sweep right now. With `patienceMs` it is a last one, which waits no longer than that for anything. */
@@ -45,6 +48,21 @@ export class Sweep {
   stop(): void {
     clearInterval(this.timer);
     clock.takeTimers('all');
+  }
+
+  private pulseEvery(ms: number): void {
+    if (ms === this.pulseMs) return;
+    clearInterval(this.timer);
+    this.timer = setInterval(() => this.part.attempt(() => this.pulse()), (this.pulseMs = ms)).unref();
+    beat(now(), ms);
+  }
+
+  private pulse(): void {
+    const at = now();
+    beat(at, this.pulseMs);
+    if (at - this.lastAt < this.intervalMs - this.pulseMs / 2) return;
+    this.pulseEvery(openSockets.size > 0 ? Math.min(PULSE_MS, this.intervalMs) : this.intervalMs);
+    this.tick();
   }
 
   private tick(): void {

@@ -1,11 +1,14 @@
 // What a sweep does: it shows the rules a share of the open sockets, and each watched pool.
+import { now } from '../support/clock';
 import { events } from './events';
 import { ClientExchange, ServerExchange } from './exchange';
+import { lives } from './life-observer';
 import { release } from './ownership';
 import { clock } from './clock';
 import type { Connection } from './records';
 import { openSockets, unlist, unwatchPool, watchedPools } from './registry';
 import type { Work } from './slices';
+import { noteMovement, waitsOn } from './waits';
 
 /** A stall is first seen, and so reported, up to a quarter of a patience late. */
 const VISITS_PER_PATIENCE = 4;
@@ -24,6 +27,7 @@ export class Visits {
       let hasQueue = false;
       for (const queue of pool.queues()) {
         hasQueue = true;
+        if (isOverdue(queue.first?.phaseSince)) lives.observer?.overdue();
         events.queueSwept(pool, queue);
         yield;
       }
@@ -65,11 +69,17 @@ export class Visits {
 function visit(socket: Connection): void {
   socket.swept = true;
   socket.catchUp();
+  noteMovement(socket);
+  if (waitsOn(socket).some(({ since }) => isOverdue(since))) lives.observer?.overdue();
   events.connectionSwept(socket);
   const { owner } = socket;
   if (owner instanceof ServerExchange && owner.responseSent && !owner.bodyPending) release(socket, owner);
   // Sifting lets go of all the other headers of the last response.
   socket.previousOwner?.headers();
+}
+
+function isOverdue(since: number | undefined): boolean {
+  return since !== undefined && now() - since > clock.patienceMs;
 }
 
 /** Asks the enabled rules about what has stood still for `limitMs`. Unlike a last sweep, it closes no open verdict. */

@@ -1,5 +1,6 @@
 // Appends findings to a JSON Lines file that many processes and threads may share.
 import { closeSync, constants, openSync, readSync, writeSync } from 'node:fs';
+import type { Failure } from '../contract/failure';
 import type { Finding } from '../contract/finding';
 import { describeFile, Descriptor, usingFile } from '../support/descriptors';
 import { health } from '../support/health';
@@ -23,8 +24,8 @@ export class FindingsFile {
     return this.backlog.isEmpty && this.backlog.lost === 0;
   }
 
-  append(finding: Finding): void {
-    this.backlog.add(toJsonLine(finding), finding.count);
+  append(record: Finding | Failure): void {
+    this.backlog.add(toJsonLine(record), record.count);
     this.flush();
   }
 

@@ -1,10 +1,12 @@
 // Words a snapshot, for the console and for the page alike.
+import type { Failure } from '../contract/failure';
 import type { Frame } from '../contract/finding';
 import type { Row, Section } from '../contract/rows';
 import type { Holder, PoolSnapshot, Snapshot, SocketGroup, Wait } from '../contract/snapshot';
 import { upsert } from '../support/collections';
 import { duration, printable } from '../support/text';
 import { formatFrame } from './pretty';
+import { headlineOf, placesOf } from './pretty-failure';
 
 /** With more groups than this, those that differ only in their peer are shown as one. */
 const MANY_GROUPS = 8;
@@ -28,6 +30,9 @@ const WAITS: Record<Wait, string> = {
   'our-close': 'waits for the program to close it, as the peer has',
   nothing: 'nothing reads it',
 };
+
+/** These tell more than that it waits for its connection, or for a response. */
+const PHASES = { dns: 'waits for the lookup of the name', tls: 'waits for the TLS handshake' };
 
 const KINDS: Record<Holder['kind'], [one: string, many: string]> = {
   socket: ['socket', 'sockets'],
@@ -54,9 +59,9 @@ export function summaryOf({ groups, pools, omitted }: Snapshot): string {
 }
 
 export function sectionsOf(
-  { groups, holders, pools }: Snapshot,
+  { groups, holders, pools, failures }: Snapshot,
   cwd: string,
-): Record<'groups' | 'holders' | 'pools', Section> {
+): Record<'groups' | 'failures' | 'holders' | 'pools', Section> {
   const sockets = holders.reduce((total, { kind, count }) => total + (kind === 'socket' ? count : 0), 0);
   // Each kind gets a row before any gets a second, so that six servers do not push the one timer off the screen.
   const firsts = new Set(new Map(holders.toReversed().map((holder) => [holder.kind, holder])).values());
@@ -70,6 +75,12 @@ export function sectionsOf(
   );
   return {
     groups: { title: 'Sockets', rows: foldPeers(groups).map((group) => groupRow(group, cwd)) },
+    // What still waits is among the groups.
+    failures: failureSection(
+      'Recent failures',
+      failures.filter(({ by }) => by !== 'nobody'),
+      cwd,
+    ),
     holders: {
       title: 'What keeps the process from ending',
       rows: holding.filter(({ count }) => count > 0).map((holder) => holderRow(holder, cwd)),
@@ -78,20 +89,36 @@ export function sectionsOf(
   };
 }
 
+export function failureSection(title: string, failures: readonly Failure[], cwd: string): Section {
+  const rows = failures.map((failure) => ({
+    count: `${figure(failure.count)} ×`,
+    text: headlineOf(failure),
+    notes: [failure.message, failure.hint, ...placesOf(failure, cwd)].map(printable),
+  }));
+  return { title, rows };
+}
+
 /** "to 127.0.0.1:8080, active" */
 export function whatIs({ side, peer, state }: Pick<SocketGroup, 'side' | 'peer' | 'state'>): string {
   return printable(`${side === 'client' ? 'to' : 'accepted on'} ${peer ?? 'an unknown address'}, ${state}`);
 }
 
 function groupRow(group: SocketGroup, cwd: string): Row {
-  const { count, side, origin, sampled, waiter, sentAt, oldestMs, holding, waitsFor, request } = group;
+  const { count, side, origin, sampled, waiter, sentAt, oldestMs, holding, waitsFor, request, phase, waitedMs, stuck } =
+    group;
   const facts = [
     whatIs(group),
     oldestMs !== null && (count === 1 ? `${duration(oldestMs)} old` : `oldest ${duration(oldestMs)}`),
     holding > 0 && (holding === count ? 'holds the process' : `${figure(holding)} of them holding the process`),
   ];
   const verb = side === 'server' ? 'accepted by the server at' : 'opened at';
-  const wait = printable(wordsFor(WAITS, waitsFor, `waits for ${waitsFor}`).replace('%', () => request ?? 'a request'));
+  const what = wordsFor(
+    PHASES,
+    phase,
+    stuck && waitsFor === 'data' ? 'waits for an answer' : wordsFor(WAITS, waitsFor, `waits for ${waitsFor}`),
+  );
+  const time = stuck && waitedMs !== null ? `, ${count > 1 ? 'the longest ' : ''}for ${duration(waitedMs)}` : '';
+  const wait = printable(what.replace('%', () => request ?? 'a request')) + time;
   const notes = [
     origin && `${verb} ${formatFrame(origin, cwd)}${sampled < count ? `, by a sample of ${figure(sampled)}` : ''}`,
     sentAt &&
@@ -103,6 +130,7 @@ function groupRow(group: SocketGroup, cwd: string): Row {
     count: figure(count),
     text: facts.filter(Boolean).join(', '),
     notes: notes.filter((note) => typeof note === 'string'),
+    isVital: stuck || (side === 'client' && holding > 0),
   };
 }
 
@@ -112,8 +140,9 @@ function holderRow({ kind, count, origin, detail }: Holder, cwd: string): Row {
   return { count: figure(count), text: printable(what) + at(', at', origin, cwd), notes: [] };
 }
 
-function poolRow({ id, kind, driver, active, idle, queued, origin }: PoolSnapshot, cwd: string): Row {
-  const load = `${figure(active)} active, ${figure(idle)} idle, ${figure(queued)} queued`;
+function poolRow({ id, kind, driver, active, idle, queued, origin, phase, waitedMs }: PoolSnapshot, cwd: string): Row {
+  const longest = phase === 'queue' && waitedMs ? ` (the longest for ${duration(waitedMs)})` : '';
+  const load = `${figure(active)} active, ${figure(idle)} idle, ${figure(queued)} queued${longest}`;
   return { count: `#${id}`, text: `${printable(driver ?? kind)}, ${load}${at(', made at', origin, cwd)}`, notes: [] };
 }
 
@@ -131,8 +160,8 @@ function foldPeers(groups: SocketGroup[]): SocketGroup[] {
   if (groups.length <= MANY_GROUPS) return groups;
   const byLine = new Map<string, [SocketGroup, ...SocketGroup[]]>();
   for (const group of groups) {
-    const { side, state, waitsFor, origin, waiter, sentAt } = group;
-    const key = [side, state, waitsFor, ...[origin, waiter, sentAt].map(placeKey)].join();
+    const { side, state, waitsFor, phase, stuck, origin, waiter, sentAt } = group;
+    const key = [side, state, waitsFor, phase, stuck, ...[origin, waiter, sentAt].map(placeKey)].join();
     const alike = upsert(byLine, key, () => [group]);
     if (alike[0] !== group) alike.push(group);
   }
@@ -141,7 +170,6 @@ function foldPeers(groups: SocketGroup[]): SocketGroup[] {
     const apart = alike[0].count * 2 >= sum(alike, 'count') ? alike.splice(0, 1) : [];
     const [largest] = alike;
     if (alike.length < 3) return [...apart, ...alike];
-    const ages = alike.map(({ oldestMs }) => oldestMs);
     return [
       ...apart,
       {
@@ -150,11 +178,24 @@ function foldPeers(groups: SocketGroup[]): SocketGroup[] {
         count: sum(alike, 'count'),
         holding: sum(alike, 'holding'),
         sampled: sum(alike, 'sampled'),
-        oldestMs: ages.reduce((oldest, age) => (oldest === null || age === null ? null : Math.max(oldest, age))),
+        oldestMs: alike.map(({ oldestMs }) => oldestMs).reduce(longer),
+        waitedMs: alike.map(({ waitedMs }) => waitedMs).reduce(longer),
       },
     ];
   });
-  return folded.sort((one, other) => other.count - one.count);
+  return folded.sort(byUrgency);
+}
+
+/** Inbound requests pile up behind a peer that is stuck, so that comes before them. */
+export function byUrgency(one: SocketGroup, other: SocketGroup): number {
+  const rankOf = ({ stuck, side, holding }: SocketGroup): number =>
+    stuck ? (side === 'client' ? 3 : 2) : Number(side === 'client' && holding > 0);
+  return rankOf(other) - rankOf(one) || other.count - one.count;
+}
+
+/** Null is longer than any time that is known. */
+export function longer(one: number | null, other: number | null): number | null {
+  return one === null || other === null ? null : Math.max(one, other);
 }
 
 function sum(groups: readonly SocketGroup[], field: 'count' | 'holding' | 'sampled'): number {

@@ -5,10 +5,12 @@ import { openSockets } from '../model/registry';
 import type { StartProbe } from './hooking/probe';
 import { joinNetProbe, noticeIfAgent, probeHttpClient, probeHttpServer } from './http';
 import { probeFastifyClose, readHttpOccupancy } from './http/closing';
+import { noticeServerStream } from './http2/bad-ends';
 import { Http2Classes } from './http2/classes';
 import { forgetSessions, isClientSession, noticeSession } from './http2/client';
 import { readHttp2Occupancy } from './http2/sessions';
 import { forgetProtocols } from './net/protocols';
+import { hookFetch, isFetch, noticeFetch } from './undici/dispatch';
 import { forgetDispatchers, noticeDispatcher } from './undici/pool';
 import { probeUndici, startOverHttp2 } from './undici/requests';
 
@@ -22,7 +24,10 @@ export interface Probes {
 }
 
 export function startProbesAboveNet(start: StartProbe): Probes {
-  joinNetProbe((record) => readHttpOccupancy(record) ?? readHttp2Occupancy(record));
+  joinNetProbe({
+    occupancyOf: (record) => readHttpOccupancy(record) ?? readHttp2Occupancy(record),
+    receivedStream: noticeServerStream,
+  });
   const hookIfRequest = probeHttpClient(start('HTTP client', disownAll));
   start('HTTP server', disownAll, probeHttpServer);
   start('fastify', undefined, probeFastifyClose);
@@ -34,7 +39,7 @@ export function startProbesAboveNet(start: StartProbe): Probes {
   let requestsHooked = false;
   let subscribed = false;
   /** fetch() makes an emitter for each request, and so do many other libraries. */
-  const ordinary = new WeakSet<object>();
+  const kinds = new WeakMap<object, 'ordinary' | 'fetch'>();
   const found = (dispatcher: object, isNew: boolean): void => {
     // Not before undici has loaded: it sets up its debug log only on channels that nobody has subscribed to.
     if (!subscribed) probeUndici(undici);
@@ -46,13 +51,14 @@ export function startProbesAboveNet(start: StartProbe): Probes {
     if (earlier) undici.attempt(() => found(earlier, false));
   }
 
-  const noticeOther = (emitter: object): void => {
+  const noticeOther = (emitter: object, prototype: object): void => {
     http2Classes.notice(emitter);
     if (noticeIfAgent(emitter)) return;
     const isLibrary = noticeIfLibrary(emitter);
     if ('dispatch' in emitter) undici.attempt(() => found(emitter, true));
     else if (isClientSession(emitter)) http2.attempt(() => noticeSession(http2, emitter, startOverHttp2));
-    else if (!isLibrary) ordinary.add((Object.getPrototypeOf(emitter) as object | null) ?? emitter);
+    else if (!isLibrary) kinds.set(prototype, isFetch(prototype) ? 'fetch' : 'ordinary');
+    if (kinds.get(prototype) === 'fetch') undici.attempt(() => hookFetch(undici, prototype));
   };
 
   return {
@@ -60,9 +66,11 @@ export function startProbesAboveNet(start: StartProbe): Probes {
       if (isStream) {
         if (http2Classes.awaitsStream) http2Classes.notice(emitter);
         requestsHooked ||= hookIfRequest(emitter);
-      } else if (!ordinary.has(Object.getPrototypeOf(emitter) as object)) {
-        noticeOther(emitter);
+        return;
       }
+      const prototype = (Object.getPrototypeOf(emitter) as object | null) ?? emitter;
+      if (!kinds.has(prototype)) noticeOther(emitter, prototype);
+      if (kinds.get(prototype) === 'fetch') noticeFetch(emitter);
     },
     forget() {
       for (const forget of [forgetProtocols, forgetDispatchers, forgetSessions, forgetLibraries]) forget();

@@ -16,9 +16,11 @@ import { reconnectBeforeClose } from './reconnect-before-close';
 import { reconnectStorm } from './reconnect-storm';
 import type { Rule } from './rule';
 import { shortBody } from './short-body';
+import { silentPeer } from './silent-peer';
 import { socketLeak } from './socket-leak';
 import { staleKeepAlive } from './stale-keep-alive';
 import { stalledServerClose } from './stalled-server-close';
+import { unansweredRequest } from './unanswered-request';
 import { unconsumedResponse } from './unconsumed-response';
 import { unfinishedClose } from './unfinished-close';
 import { unhandledAbort } from './unhandled-abort';
@@ -59,6 +61,8 @@ export const rules: readonly Rule[] = [
   orphanedPipe,
   halfOpenLeak,
   unfinishedClose,
+  silentPeer,
+  unansweredRequest,
   socketLeak,
   unhandledSocketError,
   unsolicitedData,

@@ -9,6 +9,7 @@ import { duration } from '../support/text';
 import type { Engine } from './engine';
 import type { Rule } from './rule';
 import { blameOpening, blameSampled, openedAt, suspectOpening } from './shared/blame';
+import { waitsDownstream } from './shared/downstream';
 import { Population, type Silence } from './shared/population';
 
 /** More than the pools of most libraries hold. */
@@ -38,7 +39,10 @@ export const socketLeak: Rule = {
   create(report, engine) {
     const { clock } = engine;
     const silences = new WeakMap<Connection, Silence>();
-    const populations = engine.growing<Population, string | Stack | null>({ isSpare: () => false, dropsAs: 'socket-places' });
+    const populations = engine.growing<Population, string | Stack | null>({
+      isSpare: () => false,
+      dropsAs: 'socket-places',
+    });
     /** By peer, the drivers' pools that this sweep has met. Each may keep a socket of its own beside it. */
     const pools = new Map<string, Set<number>>();
     let growingLines: Population[] = [];
@@ -48,7 +52,10 @@ export const socketLeak: Rule = {
       const { side, origin } = socket;
       const frame = side === 'client' && origin ? nearestOwn(origin) : undefined;
       if (side === 'client' && !frame) return null;
-      const population = populations.of(frame ? placeOf(frame) : origin, () => new Population(side, serverPortOf(socket)));
+      const population = populations.of(
+        frame ? placeOf(frame) : origin,
+        () => new Population(side, serverPortOf(socket)),
+      );
       if (!population) return null;
       if (side === 'client') population.port = serverPortOf(socket);
       return (silence.population = population);
@@ -114,6 +121,7 @@ export const socketLeak: Rule = {
       if (!socket || !growth || round.silent < 2 * population.reportedSize) return;
       population.reportedSize = round.silent;
       const ms = clock.awakeMs - growth.oldestMetAt;
+      if (side === 'server' && socket.owner && waitsDownstream(clock, ms)) return;
       const origin = population.followed ?? socket.origin;
       const which = side === 'server' ? 'that one server has accepted' : 'that were opened at one place';
       report({

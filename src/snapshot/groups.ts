@@ -4,15 +4,19 @@ import type { SocketGroup, SocketSnapshot, Wait } from '../contract/snapshot';
 import type { Borrow } from '../model/driver-pool';
 import type { Connection } from '../model/records';
 import type { Work } from '../model/slices';
+import { byUrgency, longer } from '../outputs/snapshot-rows';
 import { upsert } from '../support/collections';
 import { peek } from '../support/peek';
 import { callbacksOnSocket } from './callbacks';
 import { addressOfServer } from './holders';
 import { partition, type Awaited, type Places } from './places';
 import { streamOf } from './source';
-import { requestOn, waitOf } from './waits';
+import { requestOn, timingOf, waitOf, type Timing } from './waits';
 
-export interface Member extends Awaited {
+/** Whoever asks for a snapshot is looking for a hang, and does not wait for the patience. */
+const STUCK_MS = 1000;
+
+export interface Member extends Awaited, Timing {
   socket: SocketSnapshot;
   peer: string | null;
   origin: Frame | null;
@@ -26,9 +30,9 @@ export interface Member extends Awaited {
 export function memberOf(
   record: Connection,
   socket: SocketSnapshot,
-  isAdopted: boolean,
   loan: Borrow | undefined,
   places: Places,
+  at: number,
 ): Member {
   const stream = streamOf(record);
   const isClient = socket.side === 'client';
@@ -39,13 +43,14 @@ export function memberOf(
     sentAt: isClient ? places.ofStack((record.owner ?? loan)?.origin) : null,
     request: requestOn(record),
     waitsFor: waitOf(record, loan),
-    ageMs: isAdopted ? null : socket.ageMs,
+    ...timingOf(record, loan, at),
+    ageMs: record.isAdopted ? null : socket.ageMs,
     callbacks: callbacksOnSocket(stream),
     waiter: null,
   };
 }
 
-export function* groupsOf(members: Member[], places: Places): Work<SocketGroup[]> {
+export function* groupsOf(members: Member[], places: Places, patienceMs: number): Work<SocketGroup[]> {
   yield* places.findWaiters(members);
   const ids = new Map<Frame | null, number>();
   const idOf = (frame: Frame | null): number => upsert(ids, frame, () => ids.size);
@@ -66,14 +71,14 @@ export function* groupsOf(members: Member[], places: Places): Work<SocketGroup[]
   }
   const groups = yield* partition(
     members,
-    (one) => `${common(one)} ${one.socket.state} ${one.waitsFor} ${idOf(one.origin)} ${idOf(one.sentAt)}`,
+    (one) => `${common(one)} ${one.socket.state} ${one.waitsFor} ${one.phase} ${idOf(one.origin)} ${idOf(one.sentAt)}`,
   );
   const summaries: SocketGroup[] = [];
   for (const group of groups) {
-    summaries.push(summarise(group as [Member, ...Member[]]));
+    summaries.push(summarise(group as [Member, ...Member[]], Math.min(patienceMs, STUCK_MS)));
     yield;
   }
-  return summaries.sort((one, other) => other.count - one.count);
+  return summaries.sort(byUrgency);
 }
 
 /** If all that have a stack agree on the line, those without one are taken to come from there too. */
@@ -82,8 +87,8 @@ function shareSample(alike: Member[], field: 'origin' | 'sentAt'): void {
   if (line && alike.every((one) => !one[field] || one[field] === line)) for (const one of alike) one[field] = line;
 }
 
-function summarise(members: [Member, ...Member[]]): SocketGroup {
-  const [{ socket, peer, origin, waiter, waitsFor, sentAt }] = members;
+function summarise(members: [Member, ...Member[]], stuckMs: number): SocketGroup {
+  const [{ socket, peer, origin, waiter, waitsFor, phase, sentAt }] = members;
   const requests = new Map<string | null, number>();
   let [request, sampled, holding, oldestMs] = [null as string | null, 0, 0, 0 as number | null];
   for (const member of members) {
@@ -91,7 +96,7 @@ function summarise(members: [Member, ...Member[]]): SocketGroup {
     if ((requests.get(member.request) ?? 0) > (requests.get(request) ?? 0)) request = member.request;
     if (member.socket.origin) sampled++;
     if (member.socket.holdsProcess) holding++;
-    oldestMs = oldestMs === null || member.ageMs === null ? null : Math.max(oldestMs, member.ageMs);
+    oldestMs = longer(oldestMs, member.ageMs);
   }
   const { side, state } = socket;
   return {
@@ -104,6 +109,9 @@ function summarise(members: [Member, ...Member[]]): SocketGroup {
     waiter,
     oldestMs,
     waitsFor,
+    phase,
+    waitedMs: members.reduce<number | null>((longest, { waitedMs }) => longer(longest, waitedMs), 0),
+    stuck: members.some(({ isWaiting, waitedMs }) => isWaiting && (waitedMs ?? Infinity) >= stuckMs),
     request,
     sentAt,
     holding,

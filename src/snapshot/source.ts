@@ -1,5 +1,6 @@
 // This folder is a bundle of its own, loaded at the first snapshot. An import of the model's state or of the clock would
 // give it a second, empty copy, so the tracer hands over what it needs.
+import type { Failure } from '../contract/failure';
 import type { Frame, SocketInfo } from '../contract/finding';
 import type { DriverPool } from '../model/driver-pool';
 import type { Connection, Pool } from '../model/records';
@@ -8,6 +9,7 @@ import type { Ask } from './questions';
 
 export interface SnapshotSource {
   at: number;
+  patienceMs: number;
   sockets: Connection[];
   /** The pools that may have a queue. Others are found through their sockets. */
   pools: Iterable<Pool>;
@@ -18,8 +20,7 @@ export interface SnapshotSource {
   resolveFrame(frame: CodeFrame): Frame;
   /** Where `listen()` was called on a server. */
   originOfServer(server: object): Stack | null;
-  /** The socket is older than the tracer, so its age is not known. */
-  isAdopted?(socket: Connection): boolean;
+  failures(): Failure[];
   ask?: Ask;
 }
 

@@ -1,12 +1,41 @@
 // What a socket waits for.
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Phase } from '../contract/phase';
 import type { Wait } from '../contract/snapshot';
 import type { Borrow } from '../model/driver-pool';
 import type { ClientExchange } from '../model/exchange';
 import type { Connection } from '../model/records';
+import { phaseStartOf, waitsOn } from '../model/waits';
 import { peek } from '../support/peek';
 import { redactMethod, redactPath } from '../support/redact';
 import { streamOf } from './source';
+
+/** A message of which some bytes have moved within this time is flowing. The sweep sees that once a second. */
+const FLOWING_MS = 2000;
+
+export interface Timing {
+  phase: Phase;
+  /** Null if the phase began before the tracer came. */
+  waitedMs: number | null;
+  /** It waits for something other than its next use. */
+  isWaiting: boolean;
+}
+
+export function timingOf(socket: Connection, loan: Borrow | undefined, at: number): Timing {
+  const { owner, isAdopted } = socket;
+  const isQuery = loan?.activity === 'query';
+  const phase = isQuery ? 'answer' : !owner && answerOn(socket) ? 'answer' : socket.phase;
+  const isOlder = isAdopted && (owner ? owner.number <= 1 : socket.talk === null && socket.requests === 0);
+  const since = owner ? phaseStartOf(owner) : socket.phaseSince;
+  return {
+    phase,
+    waitedMs: isOlder ? null : Math.max(0, at - since),
+    isWaiting:
+      isQuery ||
+      phase !== socket.phase ||
+      waitsOn(socket).some((wait) => wait.since <= Math.max(since, at - FLOWING_MS)),
+  };
+}
 
 export function waitOf(socket: Connection, loan: Borrow | undefined): Wait {
   const { state } = socket;

@@ -78,6 +78,8 @@ export const budget = {
   reader: new StackBudget(16),
   upgrade: new StackBudget(16),
   close: new StackBudget(12),
+  // The call that ends something before its work is done.
+  ending: new StackBudget(24),
   // Not a stack, but two system calls for each socket.
   addresses: new StackBudget(0),
 };

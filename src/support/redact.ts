@@ -5,23 +5,43 @@ import { clip } from './text';
 const PLAIN_WORD = /^(?:v\d{1,2}|[A-Za-z]?[a-z]{0,11}(?:[-_.][a-z]{1,8})?)$/;
 const MAX_SEGMENTS = 6;
 const MAX_HEADERS = 12;
+const MAX_PLAIN_WORDS = 500;
+const plainWords = new Set<string>();
 const GOVERNING = /^(?:connection|keep-alive|content-length|transfer-encoding|trailer|expect|upgrade)$/i;
 
 /** Names and values in turn, as on the wire. */
 export type RawHeaders = readonly (string | Buffer)[];
 
 export function redactMethod(method: string): string {
-  return /^[A-Za-z-]{1,16}$/.test(method) ? method : '*';
+  return method === '' || method.length > 16 || /[^A-Za-z-]/.test(method) ? '*' : method;
 }
 
 /** Drops the query and a proxy request's authority, and shows each segment that is not a short plain word as `*`. */
 export function redactPath(target: string): string {
-  // A password in a URL may hold any character, so there is no telling where it ends.
-  if (/^[^/]+:\/\/.*@/s.test(target)) return '';
-  const path = target.replace(/[?#].*/s, '').replace(/^[a-z]+:\/\/[^/]*/i, '');
-  if (!path.startsWith('/')) return PLAIN_WORD.test(path) ? path : '';
-  const segments = path.split('/', MAX_SEGMENTS + 2).map((segment) => (PLAIN_WORD.test(segment) ? segment : '*'));
+  const path = target.startsWith('/') ? upTo(upTo(target, '?'), '#') : pathOfUrl(target);
+  if (!path.startsWith('/')) return isPlainWord(path) ? path : '';
+  const segments = path.split('/', MAX_SEGMENTS + 2).map((segment) => (isPlainWord(segment) ? segment : '*'));
   return segments.fill('…', MAX_SEGMENTS + 1).join('/');
+}
+
+function pathOfUrl(target: string): string {
+  // A password in a URL may hold any character, so there is no telling where it ends.
+  return /^[^/]+:\/\/.*@/s.test(target) ? '' : target.replace(/[?#].*/s, '').replace(/^[a-z]+:\/\/[^/]*/i, '');
+}
+
+function upTo(text: string, mark: string): string {
+  const end = text.indexOf(mark);
+  return end < 0 ? text : text.slice(0, end);
+}
+
+/** Each failure of an outage asks, and a match costs the restoring of the program's last one. So matches are kept. */
+function isPlainWord(word: string): boolean {
+  if (plainWords.has(word)) return true;
+  if (!PLAIN_WORD.test(word)) return false;
+  if (plainWords.size >= MAX_PLAIN_WORDS) plainWords.clear();
+  // A copy, as a slice would keep all of its path alive.
+  plainWords.add([...word].join(''));
+  return true;
 }
 
 /** The headers that govern the connection, with case, order and duplicates kept. */

@@ -2,12 +2,15 @@
 import type { Options } from '../contract/options';
 import type { Tracer } from '../contract/tracer';
 import { health } from '../support/health';
-import type { FindingListener } from './publisher';
+import type { Listener } from './publisher';
 import type { Verdict } from './reporting';
 import { readSettings, type Env } from './settings';
 import type * as Snapshots from './snapshot';
 import { ThreadTracer } from './tracer';
 import { createWarn } from './warnings';
+
+type Event = keyof ThreadTracer['listeners'];
+type AnyListener = Listener<never>;
 
 interface Running {
   tracer: ThreadTracer;
@@ -21,36 +24,42 @@ let running: Running | null = null;
 const snapshots = (): typeof Snapshots => require('./snapshot') as typeof Snapshots;
 
 // The agent of `socket-tracer inspect` looks for these two, and may be of a later release.
-export const snapshotInSteps: typeof Snapshots.snapshotInSteps = (overrides) => snapshots().snapshotInSteps(overrides);
+export const snapshotInSteps: typeof Snapshots.snapshotInSteps = (overrides) =>
+  snapshots().snapshotInSteps({ failures: () => running?.tracer.failures() ?? [], ...overrides });
 export const isRunning = (): boolean => running !== null;
 
 export function hold(given: Options | undefined, env: Env): Tracer {
   const options = { ...given };
   const held = join(options, env);
   // Two holds may have the same listener, so each is registered under a wrapper.
-  const listeners = new Map<FindingListener, FindingListener>();
+  const wrappers = { finding: new Map<AnyListener, AnyListener>(), failure: new Map<AnyListener, AnyListener>() };
+  const listenersOf = (event: Event): Set<AnyListener> => held.tracer.listeners[event];
+  const off = (event: Event, listener: AnyListener): Tracer => {
+    const wrapper = Object.hasOwn(wrappers, event) ? wrappers[event].get(listener) : undefined;
+    if (wrapper && wrappers[event].delete(listener)) listenersOf(event).delete(wrapper);
+    return handle;
+  };
 
   const handle: Tracer = {
-    on(event, listener) {
-      if (event !== 'finding') throw new TypeError(`The tracer emits only 'finding', not '${String(event)}'.`);
-      if (typeof listener !== 'function') throw new TypeError("The listener for 'finding' must be a function.");
-      if (listeners.has(listener) || !held.holds.has(options)) return handle;
-      const wrapper: FindingListener = (finding) => listener(finding);
-      listeners.set(listener, wrapper);
-      held.tracer.listeners.add(wrapper);
+    on(event: Event, listener: AnyListener) {
+      if (!Object.hasOwn(wrappers, event))
+        throw new TypeError(`The tracer emits only 'finding' and 'failure', not '${String(event)}'.`);
+      if (typeof listener !== 'function') throw new TypeError(`The listener for '${event}' must be a function.`);
+      if (wrappers[event].has(listener) || !held.holds.has(options)) return handle;
+      const wrapper: AnyListener = (answer) => listener(answer);
+      wrappers[event].set(listener, wrapper);
+      listenersOf(event).add(wrapper);
       return handle;
     },
-    off(_event, listener) {
-      const wrapper = listeners.get(listener);
-      if (wrapper) held.tracer.listeners.delete(wrapper);
-      listeners.delete(listener);
-      return handle;
-    },
+    off,
     findings: () => held.tracer.findings(),
-    snapshot: () => snapshots().snapshot(),
+    failures: () => held.tracer.failures(),
+    explain: (error) => held.tracer.explain(error),
+    snapshot: () => snapshots().snapshot({ failures: () => held.tracer.failures() }),
     stop() {
       leave(held, options);
-      for (const listener of listeners.keys()) handle.off('finding', listener);
+      for (const event of ['finding', 'failure'] as const)
+        for (const listener of wrappers[event].keys()) off(event, listener);
     },
   };
   return handle;

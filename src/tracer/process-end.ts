@@ -4,7 +4,7 @@ import { replaceMethod } from './replace-method';
 
 export interface EndObserver {
   beforeExit(): void;
-  exit(): void;
+  exit(code: unknown): void;
   /** An exception is uncaught. The program may yet survive it. */
   crash(error: unknown): void;
 }
@@ -18,7 +18,7 @@ export function observeEnd(observer: EndObserver): () => void {
     if (self !== process) return proceed();
     if (event === 'beforeExit') observer.beforeExit();
     else if (event === 'uncaughtExceptionMonitor') observer.crash(argument);
-    else if (event === 'exit' && (process as { _exiting?: boolean })._exiting !== false) observer.exit();
+    else if (event === 'exit' && (process as { _exiting?: boolean })._exiting !== false) observer.exit(argument);
     return proceed();
   });
 }

@@ -1,5 +1,6 @@
 // Sends each finding, redacted, to every output. One that fails does not hold up the others.
 import { channel } from 'node:diagnostics_channel';
+import type { Failure } from '../contract/failure';
 import type { Finding } from '../contract/finding';
 import type { Settings } from '../contract/settings';
 import { printFinding } from '../outputs/console';
@@ -14,7 +15,8 @@ import { messageOf } from '../support/text';
 /** At the exit there is no later, so a reader that is merely behind gets this long to make room. */
 const LAST_WAIT_MS = 100;
 
-export type FindingListener = (finding: Finding) => unknown;
+export type Listener<Answer> = (answer: Answer) => unknown;
+export type Listeners<Answer> = ReadonlySet<Listener<Answer>>;
 
 export class Publisher {
   readonly counts = new FileCounts();
@@ -24,7 +26,7 @@ export class Publisher {
   private readonly filePart = new Part('the file output');
   private readonly channel = channel('socket-tracer:finding');
 
-  constructor(private readonly listeners: ReadonlySet<FindingListener>) {}
+  constructor(private readonly listeners: Listeners<Finding>) {}
 
   configure({ console, output }: Settings): void {
     this.format = console;
@@ -43,7 +45,7 @@ export class Publisher {
     this.append(this.counts.remainderOf(finding));
     // Each gets a copy, so that what one does to it reaches nobody else.
     if (this.channel.hasSubscribers) this.channel.publish(copyOf(finding));
-    for (const listener of [...this.listeners]) callSafely(listener, copyOf(finding));
+    for (const listener of [...this.listeners]) callSafely('finding', listener, copyOf(finding));
   }
 
   /** `summaries` gives each finding with its total. */
@@ -66,8 +68,9 @@ export class Publisher {
     giveUpOnStderr();
   }
 
-  private append(findings: readonly Finding[]): void {
-    for (const finding of findings) this.filePart.attempt(() => this.file?.append(redacted(finding)));
+  /** To the findings file alone. */
+  append(records: readonly (Finding | Failure)[]): void {
+    for (const record of records) this.filePart.attempt(() => this.file?.append(redacted(record)));
   }
 }
 
@@ -76,10 +79,10 @@ export function copyOf<Answer>(answer: Answer): Answer {
   return JSON.parse(JSON.stringify(redacted(answer))) as Answer;
 }
 
-function callSafely(listener: FindingListener, finding: Finding): void {
-  const complain = (error: unknown): void => health.warn(`a 'finding' listener threw: ${messageOf(error)}`);
+export function callSafely<Answer>(event: string, listener: Listener<Answer>, answer: Answer): void {
+  const complain = (error: unknown): void => health.warn(`a '${event}' listener threw: ${messageOf(error)}`);
   try {
-    const result = listener(finding) as Partial<Promise<unknown>> | undefined;
+    const result = listener(answer) as Partial<Promise<unknown>> | undefined;
     if (typeof result?.catch === 'function') result.catch(complain);
   } catch (error) {
     complain(error);

@@ -10,11 +10,11 @@ import type { Rule } from '../rules/rule';
 import type { Violation } from '../rules/violation';
 import { finishMapping } from '../stacks/mapping';
 import { withDescriptor } from '../support/descriptors';
-import { copyOf, Publisher, type FindingListener } from './publisher';
+import { copyOf, Publisher, type Listeners } from './publisher';
 import type { TelemetryFeed } from './telemetry-feed';
 
 export interface Audience {
-  listeners: ReadonlySet<FindingListener>;
+  listeners: Listeners<Finding>;
   telemetry: TelemetryFeed;
   /** Returns true if the occurrence cannot wait to be folded with others. */
   occurred(): boolean;

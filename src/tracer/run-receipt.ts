@@ -1,7 +1,7 @@
 // Tells `socket-tracer run` that a thread is traced, and later that it was checked. Silence alone could mean either.
 import { subscribe } from 'node:diagnostics_channel';
 import { appendFileSync, constants, openSync } from 'node:fs';
-import { RUN_VARIABLE, type RunLogEntry, type RunSetup } from '../contract/run-log';
+import { RUN_VARIABLE, type RunFailures, type RunLogEntry, type RunSetup } from '../contract/run-log';
 import { openSockets } from '../model/registry';
 import { RealDate } from '../support/clock';
 import { usingFile } from '../support/descriptors';
@@ -46,6 +46,11 @@ export class RunReceipt {
     else if (this.state !== null) this.note('checked');
   }
 
+  tell(news: RunFailures): void {
+    const thread = `${process.pid} ${threads().threadId} ${this.startedAt}`;
+    if (this.setup.failures) append(this.setup.failures, { thread, ...news });
+  }
+
   /** tsx dials its parent from each thread, in vain if it was loaded by --import. That leaves nothing to check. */
   dialFailed(): void {
     if (!threads().isMainThread && this.sockets === 1) this.idle();
@@ -64,14 +69,18 @@ export class RunReceipt {
     const { pid, argv } = process;
     const { startedAt } = this;
     const entry: RunLogEntry = { pid, threadId: threads().threadId, startedAt, script: argv[1] ?? '', state };
-    const { O_WRONLY, O_APPEND, O_NONBLOCK } = constants;
-    try {
-      usingFile(
-        () => openSync(this.setup.log, O_WRONLY | O_APPEND | O_NONBLOCK),
-        (fd) => appendFileSync(fd, `${JSON.stringify(entry)}\n`),
-      );
-    } catch {
-      // The run is over, or the log is out of reach. Either way `run` does not take this thread for checked.
-    }
+    append(this.setup.log, entry);
+  }
+}
+
+function append(file: string, record: object): void {
+  const { O_WRONLY, O_APPEND, O_NONBLOCK } = constants;
+  try {
+    usingFile(
+      () => openSync(file, O_WRONLY | O_APPEND | O_NONBLOCK),
+      (fd) => appendFileSync(fd, `${JSON.stringify(record)}\n`),
+    );
+  } catch {
+    // The run is over, or the log is out of reach. Either way `run` does not take this thread for checked.
   }
 }

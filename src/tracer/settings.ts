@@ -15,6 +15,7 @@ const PREFIX = 'SOCKET_TRACER_';
 const DEFAULTS: Settings = {
   console: 'pretty',
   output: null,
+  failures: false,
   patienceMs: 30_000,
   ignore: [],
   enable: [],
@@ -33,6 +34,7 @@ type Parser<Value> = (text: string, reject: Reject) => Value | undefined;
 const PARSERS: { [Name in keyof Settings]: Parser<Settings[Name]> } = {
   console: oneOf('pretty', 'json', 'off'),
   output: findingsFile,
+  failures: (text, reject) => readSwitch(text) ?? reject('true or false'),
   patienceMs: wholeNumber(1, 2 ** 31 - 1, 'a whole number of milliseconds, 1 or more'),
   ignore: (text, reject) => listOf(text).flatMap((entry) => suppression(entry, reject) ?? []),
   enable: (text, reject) => listOf(text).flatMap((id) => ruleId(id, reject) ?? []),

@@ -3,6 +3,7 @@ import type { Settings } from '../contract/settings';
 import type { Snapshot } from '../contract/snapshot';
 import { socketInfo } from '../findings/describe-socket';
 import { resolveFrame } from '../findings/frames';
+import { clock } from '../model/clock';
 import { driverPools } from '../model/driver-pool';
 import { isOpen, openSockets, watchedPools } from '../model/registry';
 import { atOnce, type Work } from '../model/slices';
@@ -23,8 +24,8 @@ export function loadSnapshots(): typeof Snapshots {
   return require('../snapshot/index') as typeof Snapshots;
 }
 
-export function snapshot(): Snapshot {
-  return atOnce(snapshotInSteps());
+export function snapshot(overrides: Partial<SnapshotSource>): Snapshot {
+  return atOnce(snapshotInSteps(overrides));
 }
 
 export function* snapshotInSteps(overrides?: Partial<SnapshotSource>): Work<Snapshot> {
@@ -33,6 +34,8 @@ export function* snapshotInSteps(overrides?: Partial<SnapshotSource>): Work<Snap
     sockets: [...openSockets].filter(isOpen),
     pools: watchedPools,
     driverPools,
+    patienceMs: clock.patienceMs,
+    failures: () => [],
     socketInfo,
     ownFrame: (stack) => ownAfterMapping(stack) ?? nearestOwn(stack),
     resolveFrame,
@@ -49,15 +52,24 @@ export function* snapshotInSteps(overrides?: Partial<SnapshotSource>): Work<Snap
 }
 
 /** Prints the snapshot on each such signal, until the returned function is called. Workers get no signals. */
-export function printSnapshotOn(signal: string, format: Settings['console']): () => void {
+export function printSnapshotOn(
+  signal: string,
+  format: Settings['console'],
+  failures: SnapshotSource['failures'],
+): () => void {
   const part = new Part('the snapshot');
   const { pid } = process;
   const print = (): void =>
     part.attempt(() =>
       writeStderr(
         format === 'json'
-          ? toJsonLine({ pid, ...snapshot() })
-          : loadSnapshots().formatSnapshot(snapshot(), pid, consoleStyle(), 'SOCKET_TRACER_CONSOLE=json shows all'),
+          ? toJsonLine({ pid, ...snapshot({ failures }) })
+          : loadSnapshots().formatSnapshot(
+              snapshot({ failures }),
+              pid,
+              consoleStyle(),
+              'SOCKET_TRACER_CONSOLE=json shows all',
+            ),
       ),
     );
   if (threads().isMainThread) {

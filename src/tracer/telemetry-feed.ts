@@ -1,6 +1,7 @@
 // Feeds the OpenTelemetry output. It is loaded a moment after the start, or at its first use.
+import type { Likeness } from '../contract/failure';
 import type { Settings } from '../contract/settings';
-import type { Telemetry, TelemetrySource } from '../contract/telemetry';
+import type { Server, Telemetry, TelemetrySource } from '../contract/telemetry';
 import { socketInfo, timelineOf } from '../findings/describe-socket';
 import type { Reported } from '../findings/draft';
 import { Counts, type Place } from '../model/counters';
@@ -64,6 +65,11 @@ export class TelemetryFeed {
 
   errored(socket: Connection, code: string): void {
     this.counts.addError(socket, code);
+  }
+
+  /** `server` is undefined for a server's own failure, and null past the cap on peers. */
+  failed(failure: Likeness, server: Server | null | undefined): void {
+    this.counts.addFailure(failure, server);
   }
 
   closed(socket: Connection, at: number): void {

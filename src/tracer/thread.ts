@@ -6,9 +6,21 @@ import { environment } from '../support/environment';
 import type * as Holds from './holds';
 
 const KEY = Symbol.for('socket-tracer.holds');
+/** The first releases lack these. */
+const NEWER_METHODS = ['failures', 'explain'];
 
 export function hold(options?: Options): Tracer {
-  return threadHolds().hold(options, environment());
+  const tracer = threadHolds().hold(options, environment());
+  for (const method of NEWER_METHODS)
+    if (!(method in tracer)) Object.assign(tracer, { [method]: () => refuse(method) });
+  return tracer;
+}
+
+function refuse(method: string): never {
+  throw new Error(
+    `tracer.${method}() is newer than the copy of socket-tracer that was loaded first, which is in charge of this thread. ` +
+      'Upgrade that copy: "npm ls socket-tracer" shows them all.',
+  );
 }
 
 export function holdForTests(): ReturnType<typeof Holds.holdForTests> {

@@ -1,4 +1,5 @@
 // The thread's one tracer: probes, model, rules, findings and outputs, put together.
+import type { Failure } from '../contract/failure';
 import type { Finding } from '../contract/finding';
 import type { Settings } from '../contract/settings';
 import { clock, MOMENT_MS } from '../model/clock';
@@ -13,11 +14,13 @@ import { takeEveryStack } from '../stacks/budget';
 import { apiGlobals } from '../support/active-span';
 import { clearTimeout, now, RealDate, setImmediate, setTimeout } from '../support/clock';
 import { Part } from '../support/health';
+import { keepingLastMatch } from '../support/last-match';
 import { Dispatch } from './dispatch';
 import { overrideExitCode, type ExitCode } from './exit-code';
+import type { FailureReporting } from './failure-reporting';
 import { countedRules, enabledRules } from './load-rules';
 import { observeEnd } from './process-end';
-import type { FindingListener } from './publisher';
+import type { Listener } from './publisher';
 import type { Reporting, Verdict } from './reporting';
 import { RunReceipt } from './run-receipt';
 import { wantsSpans, type Env } from './settings';
@@ -30,9 +33,11 @@ const SETTLING_TURNS = 3;
 const MOMENT_STEP_MS = 5;
 /** A script that ends sooner and exports nothing does not load that code. */
 const TELEMETRY_DELAY_MS = 23;
+/** A handler of uncaught errors may take this long to flush its logs before it exits. */
+const LAST_WORDS_MS = 10_000;
 
 export class ThreadTracer {
-  readonly listeners = new Set<FindingListener>();
+  readonly listeners = { finding: new Set<Listener<Finding>>(), failure: new Set<Listener<Failure>>() };
   private readonly part = new Part('the tracer');
   private readonly started = { at: now(), date: RealDate.now() };
   private feed: TelemetryFeed | undefined;
@@ -41,6 +46,9 @@ export class ThreadTracer {
     TELEMETRY_DELAY_MS,
   ).unref();
   private reporting: Reporting | undefined;
+  private failureReporting: FailureReporting | undefined;
+  /** The latest uncaught error, which the program has a handler for. */
+  private uncaught: { error: unknown; at: number } | undefined;
   private readonly dispatch = new Dispatch((rule) => ({
     report: (violation) => this.startReporting().report(rule, violation),
     draft: (violation) => this.startReporting().draft(rule, violation),
@@ -67,11 +75,8 @@ export class ThreadTracer {
       startProbes(),
       observeEnd({
         beforeExit: () => this.onBeforeExit(),
-        exit: () => this.onExit(),
-        crash: (error) => {
-          this.part.attempt(() => noticeCrash(error));
-          this.reporting?.catchUp();
-        },
+        exit: (code) => this.onExit(code),
+        crash: (error) => this.onCrash(error),
       }),
       observeTestWorker({ isIdle: () => this.receipt?.idle(), testsAreOver: () => this.afterTests() }),
     ];
@@ -93,12 +98,20 @@ export class ThreadTracer {
     }
     if (settings.snapshotSignal) {
       const { printSnapshotOn } = require('./snapshot') as typeof import('./snapshot');
-      this.stopSignal = printSnapshotOn(settings.snapshotSignal, settings.console);
+      this.stopSignal = printSnapshotOn(settings.snapshotSignal, settings.console, () => this.failures());
     }
   }
 
   findings(): Finding[] {
     return this.reporting?.findings() ?? [];
+  }
+
+  failures(): Failure[] {
+    return this.startFailureReporting().failures();
+  }
+
+  explain(error: unknown): Failure | null {
+    return this.failureReporting?.explain(error) ?? null;
   }
 
   takeUnverified(): Verdict {
@@ -158,13 +171,27 @@ export class ThreadTracer {
       return this.exiting;
     };
     const { listeners, telemetry } = this;
-    return (this.reporting = new Reporting({ listeners, telemetry, occurred }, this.settings));
+    return (this.reporting = new Reporting({ listeners: listeners.finding, telemetry, occurred }, this.settings));
+  }
+
+  private startFailureReporting(): FailureReporting {
+    if (this.failureReporting) return this.failureReporting;
+    const { FailureReporting } = require('./failure-reporting') as typeof import('./failure-reporting');
+    return (this.failureReporting = new FailureReporting({
+      listeners: this.listeners.failure,
+      telemetry: this.telemetry,
+      receipt: this.receipt,
+      settings: () => this.settings,
+      publisher: () => this.startReporting().publisher,
+    }));
   }
 
   private lifeObserver(): LifeObserver {
     return {
       wantsSpans: () => wantsSpans(this.settings),
       closed: (socket, at) => this.telemetry.closed(socket, at),
+      failed: (end) => (this.failureReporting ?? keepingLastMatch(() => this.startFailureReporting())).add(end),
+      overdue: () => this.startFailureReporting().noticeOverdue(),
       errored: (socket, code) => {
         this.telemetry.errored(socket, code);
         this.shortage.socketFailed(code);
@@ -174,6 +201,7 @@ export class ThreadTracer {
   }
 
   private tick(): void {
+    this.failureReporting?.tick();
     this.reporting?.tick();
     flushStderr();
     this.shortage.tick();
@@ -202,6 +230,7 @@ export class ThreadTracer {
   private async afterTests(): Promise<void> {
     try {
       await this.settle();
+      this.failureReporting?.flush();
       this.sign();
     } catch (error) {
       this.part.fail(error);
@@ -212,6 +241,7 @@ export class ThreadTracer {
     // With nothing left to run, whatever waits would wait for ever. After any other process.exit() that is not known.
     const isOver = reason === 'exit' && (this.loopRanEmpty || (this.sweep.isNeeded && runsTests()));
     if (reason === 'exit') this.shortage.atExit();
+    this.failureReporting?.flush();
     this.sweep.runNow(isOver ? 0 : clock.patienceMs);
     this.flush();
     // A warning may be waiting for standard error too.
@@ -241,7 +271,21 @@ export class ThreadTracer {
     });
   }
 
-  private onExit(): void {
+  private onCrash(error: unknown): void {
+    this.part.attempt(() => {
+      noticeCrash(error);
+      this.reporting?.catchUp();
+      const isHandled = process.listenerCount('uncaughtException') > 0 || process.hasUncaughtExceptionCaptureCallback();
+      if (!isHandled) this.failureReporting?.explainCrash(error);
+      else if (this.failureReporting) this.uncaught = { error, at: now() };
+    });
+  }
+
+  private onExit(code: unknown): void {
+    const { uncaught } = this;
+    this.uncaught = undefined;
+    if (uncaught && code && now() - uncaught.at < LAST_WORDS_MS)
+      this.part.attempt(() => this.failureReporting?.explainCrash(uncaught.error));
     if (!this.exiting) this.part.attempt(() => this.finish('exit'));
     this.exiting = true;
   }

@@ -11,6 +11,7 @@ import {
   type Endpoint,
 } from '../attach/connections';
 import { parseAddress } from '../attach/flags';
+import { withPortHolders } from '../attach/port-holders';
 import { linkOf } from '../attach/process';
 import { formatProcesses, nodeProcesses } from '../attach/process-list';
 import { requireLinux, targetOf, Unreachable, type Target } from '../attach/target';
@@ -21,6 +22,7 @@ import { growthBetween } from '../growth';
 import { Merger } from '../merge';
 import { choice, valued } from '../options';
 import { print, printToStderr, styleOf, tell } from '../output';
+import { completed } from '../reading/shape';
 
 const FORMATS = { text: inspectionAsText, json: inspectionAsJson, html: inspectionAsHtml };
 const PEERS_SHOWN = 10;
@@ -113,9 +115,11 @@ async function look(target: Target, ms: number | null): Promise<Seen> {
     const { pid, traced, findings } = inspection;
     const merger = new Merger();
     for (const finding of findings) merger.add(finding);
+    const snapshot = completed(last ?? first);
+    if ('pid' in target) snapshot.failures = withPortHolders(snapshot.failures, pid);
     return {
       pid,
-      snapshot: last ?? first,
+      snapshot,
       findings: merger.findings(),
       traced,
       kernel: atStart && summariseStates(last ? connectionsOf(pid) : atStart),

@@ -48,8 +48,10 @@ export function toCard(finding: MergedFinding, cwd: string): Card {
 }
 
 export function toSnapshotCard(pid: number, snapshot: Snapshot, cwd: string, growth?: Section): SnapshotCard {
-  const { groups, holders, pools } = sectionsOf(snapshot, cwd);
-  const sections = [groups, ...(growth ? [growth] : []), holders, pools].filter(({ rows }) => rows.length > 0);
+  const { groups, failures, holders, pools } = sectionsOf(snapshot, cwd);
+  const sections = [groups, ...(growth ? [growth] : []), failures, holders, pools].filter(
+    ({ rows }) => rows.length > 0,
+  );
   return { pid, summary: summaryOf(snapshot), sections, remarks: [] };
 }
 

@@ -13,7 +13,7 @@ export function drawSnapshot({ pid, summary, sections, remarks }: SnapshotCard):
   ]);
 }
 
-function drawSection({ title, rows }: Section): HTMLElement[] {
+export function drawSection({ title, rows }: Section): HTMLElement[] {
   const table = html('table');
   const more = html('button', { type: 'button' });
   const add = (count: number): void => {
@@ -22,7 +22,7 @@ function drawSection({ title, rows }: Section): HTMLElement[] {
     more.hidden = left === 0;
     more.textContent = `Show ${Math.min(left, BATCH)} more of ${left}`;
   };
-  add(FIRST_ROWS);
+  add(Math.max(FIRST_ROWS, rows.findLastIndex(({ isVital }) => isVital) + 1));
   more.addEventListener('click', () => add(BATCH));
   return [html('h3', {}, [title]), table, more];
 }

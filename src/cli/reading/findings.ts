@@ -1,14 +1,16 @@
-// Reads findings from a stream, keeping none of them, and counts what it passes over.
+// Reads findings and failures from a stream, keeping none of them, and counts what it passes over.
+import type { Failure } from '../../contract/failure';
 import type { Finding } from '../../contract/finding';
 import type { Snapshot } from '../../contract/snapshot';
 import { decode, type Bytes } from './decode';
 import { forEachLine } from './lines';
 import { candidatesIn, type Candidate } from './records';
-import { claimsSnapshot, toFinding, toSnapshot } from './shape';
+import { claimsFailure, claimsSnapshot, toFailure, toFinding, toSnapshot } from './shape';
 
 export type SkipReason = 'foreign' | 'damaged' | 'long' | 'newer';
 
 export interface Repeats {
+  /** With the failures. */
   findings: number;
   /** The latest of each process, by its id. */
   snapshots: Map<number, Snapshot>;
@@ -23,7 +25,7 @@ export interface Repeats {
 // The brackets around a JSON report are as good as blank.
 const BLANK = /^[\s[\]]*$/;
 
-export async function readFindings(source: Bytes, onFinding: (finding: Finding) => void): Promise<Repeats> {
+export async function readFindings(source: Bytes, onRecord: (record: Finding | Failure) => void): Promise<Repeats> {
   const repeats: Repeats = { findings: 0, snapshots: new Map(), misencoded: 0, newestVersion: 1, skipped: new Map() };
   let lineNumber = 0;
 
@@ -38,13 +40,13 @@ export async function readFindings(source: Bytes, onFinding: (finding: Finding) 
       repeats.newestVersion = Math.max(repeats.newestVersion, candidate.version);
       return 'newer';
     }
-    const checked = toFinding(candidate);
+    const checked = claimsFailure(candidate) ? toFailure(candidate) : toFinding(candidate);
     if ('wrongField' in checked) {
       repeats.firstWrongField ??= { name: checked.wrongField, line: lineNumber };
       return 'damaged';
     }
     repeats.findings++;
-    onFinding(checked.finding);
+    onRecord(checked.value);
     return undefined;
   }
 

@@ -1,10 +1,10 @@
-// Finds what claims to be a finding or a snapshot in one line of a file or a log.
-import { claimsSnapshot, isRecord } from './shape';
+// Finds what claims to be a finding, a failure or a snapshot in one line of a file or a log.
+import { claimsFailure, claimsSnapshot, isRecord } from './shape';
 
 /** Null stands for one that begins like a finding and is not whole. */
 export type Candidate = Record<string, unknown> | null;
 
-const FINDING_START = /(?=\{\s*"version"\s*:\s*\d+\s*,\s*"time")/;
+const FINDING_START = /(?=\{\s*"version"\s*:\s*\d+\s*,\s*"time"|\{\s*"type"\s*:\s*"failure"\s*,\s*"version")/;
 const MAX_ENVELOPES = 2;
 
 export function candidatesIn(line: string, envelopes: number = 0): Candidate[] {
@@ -24,7 +24,7 @@ export function candidatesIn(line: string, envelopes: number = 0): Candidate[] {
 
 /** Docker, journald and others put a program's line in a field of their own JSON. */
 function unwrap(record: Record<string, unknown>, envelopes: number): Candidate[] {
-  if ('version' in record && 'rule' in record && 'fingerprint' in record) return [record];
+  if (claimsFailure(record) || ('version' in record && 'rule' in record && 'fingerprint' in record)) return [record];
   if (claimsSnapshot(record))
     return [record, ...(Array.isArray(record.findings) ? record.findings.filter(isRecord) : [])];
   if (envelopes === MAX_ENVELOPES) return [];

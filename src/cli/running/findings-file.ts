@@ -10,12 +10,14 @@ import { tell } from '../output';
 
 const FINDINGS = 'findings.jsonl';
 const LOG = 'processes.jsonl';
+const FAILURES = 'failures.jsonl';
 
 export interface FindingsFile {
   /** Absolute, since the processes may change their folder. */
   path: string;
   /** The log in which the processes say that they are traced. */
   log: string;
+  failures: string;
   /** What was added since the file was opened. */
   readNew(): Promise<MergedFinding[]>;
   dispose(): void;
@@ -29,6 +31,7 @@ export function openFindingsFile(chosen: string | undefined): FindingsFile {
   return {
     path,
     log: join(folder, LOG),
+    failures: join(folder, FAILURES),
     async readNew() {
       const merger = new Merger();
       try {
@@ -52,7 +55,7 @@ export function openFindingsFile(chosen: string | undefined): FindingsFile {
 function createTemporary(chosen: string | undefined, parent: string = tmpdir()): string {
   try {
     const folder = resolve(mkdtempSync(join(parent, 'socket-tracer-')));
-    for (const name of [FINDINGS, LOG]) writeFileSync(join(folder, name), '', { mode: 0o600 });
+    for (const name of [FINDINGS, LOG, FAILURES]) writeFileSync(join(folder, name), '', { mode: 0o600 });
     return folder;
   } catch (error) {
     if (chosen !== undefined) return createTemporary(undefined, dirname(chosen));

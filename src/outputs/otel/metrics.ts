@@ -54,6 +54,28 @@ export const COUNTERS: Metric<Counters>[] = [
       ]),
   },
   {
+    name: 'socket_tracer.failures',
+    kind: 'Counter',
+    unit: '{failure}',
+    description: 'Connections and requests that ended badly, by who ended them and in which phase.',
+    zeros: SIDES.map((side) => ({
+      'socket_tracer.side': side,
+      'socket_tracer.failure.by': 'peer',
+      'socket_tracer.failure.phase': 'answer',
+    })),
+    points: ({ failures }) =>
+      failures.map(({ side, by, phase, code, server, count }) => [
+        count,
+        {
+          'socket_tracer.side': side,
+          'socket_tracer.failure.by': by,
+          'socket_tracer.failure.phase': phase,
+          ...(code !== '' && bounded('error.type', code)),
+          ...(server !== undefined && serverAttributes(server)),
+        },
+      ]),
+  },
+  {
     name: 'socket_tracer.pool.acquisitions',
     kind: 'Counter',
     unit: '{acquisition}',

@@ -44,6 +44,8 @@ export interface PoolReader<Pool> {
   /** The program's function that makes what the pool lends. */
   factory?(pool: Pool): unknown;
   limit(pool: Pool): number;
+  /** After how long a waiting call gives up. */
+  timeoutMs?(pool: Pool): number;
   waiting(pool: Pool): number;
   idle(pool: Pool): number;
   borrowed(pool: Pool): unknown[];

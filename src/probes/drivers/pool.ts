@@ -1,5 +1,6 @@
 // The record of a driver's pool, and what each library's hooks tell it.
 import { types } from 'node:util';
+import { endBadly } from '../../model/bad-end';
 import { Borrow, DriverPool, driverPools, type DriverWords, type PoolUsage } from '../../model/driver-pool';
 import { events } from '../../model/events';
 import type { Misuse } from '../../model/late-use';
@@ -12,6 +13,7 @@ import { capture } from '../../stacks/capture';
 import type { Stack } from '../../stacks/frame';
 import { currentTick, now } from '../../support/clock';
 import { remember } from '../../support/collections';
+import { closeOfLease } from '../net/close';
 import { DriverConnection } from './connection';
 import { listenersOf } from './emitter';
 import type { PoolReader } from './library';
@@ -65,6 +67,10 @@ export class FollowedPool<Raw extends object> extends DriverPool {
     return (this.known && this.reader.limit(this.raw)) || Infinity;
   }
 
+  get hasDeadline(): boolean {
+    return this.known && (this.reader.timeoutMs?.(this.raw) ?? 0) > 0;
+  }
+
   get waiting(): number {
     return this.known ? this.reader.waiting(this.raw) : 0;
   }
@@ -110,8 +116,17 @@ export class FollowedPool<Raw extends object> extends DriverPool {
   countTimeouts(): void {
     if (this.reader.waitsForEver || !this.full) return;
     const { waiting } = this;
-    if (waiting < this.waitingBefore && !this.wasClosed()) this.timedOut += this.waitingBefore - waiting;
+    const gone = this.wasClosed() ? 0 : this.waitingBefore - waiting;
     this.waitingBefore = waiting;
+    for (let left = gone; left > 0; left--) this.timeOut(this.waiters.at(-waiting - left) ?? null);
+  }
+
+  private timeOut(waiter: Borrow | null): void {
+    this.timedOut++;
+    // It may have been a while ago, so only the pool's setting tells how long the call waited.
+    const waitedMs = this.reader.timeoutMs?.(this.raw) || now() - (waiter?.phaseSince ?? now());
+    const close = closeOfLease({ phase: 'queue', phaseSince: now() - waitedMs, socket: null }, 'timeout', null);
+    endBadly({ close, code: null, error: null, socket: null, lease: waiter, endedAt: [this.origin], pool: this });
   }
 
   /** The connection is the pool's. One that fills the pool to its minimum is so long before anybody borrows it. */

@@ -6,10 +6,12 @@ export interface Channels {
   'net.server.socket': { socket: RawSocket };
   /** In spite of its name, it fires when the response's head is in. */
   'http.client.response.finish': { request: RawClientRequest; response: RawMessage };
+  'http.client.request.error': { request: RawClientRequest; error: unknown };
   'http.server.request.start': { request: RawMessage; response: RawResponse; socket: RawSocket };
   'http.server.response.finish': { request: RawMessage; response: RawResponse; socket: RawSocket };
   'fastify.initialization': { fastify: object };
   'undici:request:create': { request: UndiciRequest };
+  'undici:client:connected': { socket: RawSocket };
   'undici:client:sendHeaders': { request: UndiciRequest; socket: RawSocket; headers: string };
   'undici:request:bodySent': { request: UndiciRequest };
   /** Over HTTP/2, newer releases give the headers and the trailers as objects. */

@@ -43,6 +43,7 @@ export interface RawSocket extends Socket {
   _isStdio?: boolean;
   _secureEstablished?: boolean;
   secureConnecting?: boolean;
+  authorizationError?: unknown;
   _host?: string | null;
 
   server?: { listening: boolean } | null;
@@ -78,6 +79,8 @@ export interface UndiciRequest {
   body: unknown;
   contentLength: number | null;
   upgrade: string | null;
+  origin?: unknown;
+  headersTimeout?: number | null;
 }
 
 /** undici and http2 keep their state under symbols that they do not export, so these are found by description. */

@@ -3,6 +3,7 @@ import type { OutgoingMessage } from 'node:http';
 import { events } from '../../model/events';
 import { stackFromReserve } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
+import { now } from '../../support/clock';
 import { peek } from '../../support/peek';
 import type { RawClientRequest, RawResponse } from '../hooking/internals';
 import { THREW, type Probe } from '../hooking/probe';
@@ -56,7 +57,10 @@ function onWrite(response: Response): void {
 }
 
 function noteStart(response: Response): void {
-  if (response._headerSent || !(declaredLength(response) > 0)) return;
+  if (response._headerSent) return;
+  const exchange = protocols.senderOf(response);
+  if (exchange) exchange.phaseSince = now();
+  if (!(declaredLength(response) > 0)) return;
   const start = response.socket?.bytesWritten;
   if (start !== undefined) starts.set(response, start);
 }
@@ -99,6 +103,13 @@ function lengthOf(chunk: unknown, encoding: unknown): number {
   return Buffer.byteLength(chunk, typeof encoding === 'string' ? (encoding as BufferEncoding) : undefined);
 }
 
+/** A client that has all the bytes that were announced may leave before `end()` is called. */
+export function isWrittenOut(raw: RawResponse): boolean {
+  const response = raw as Response;
+  if (!response._headerSent || response.writableLength > 0) return false;
+  return response.writableEnded || !response._hasBody || bytesSoFar(response) >= declaredLength(response);
+}
+
 /** The socket is asked, since a program may write a body to it directly. NaN where the start is not known. */
 function bytesSoFar(response: Response): number {
   return (response.socket?.bytesWritten ?? NaN) - (starts.get(response) ?? NaN) - (response._header?.length ?? NaN);
@@ -109,6 +120,8 @@ function checkRequest(request: RawClientRequest & Framing): void {
   const carrier = request.socket && recordOf(request.socket);
   if (carrier) carrier.requestEnded = true;
   const declared = request._contentLength;
+  // The wait for the answer begins here. Without a body, that is when the request got its socket.
+  if (carrier?.owner && declared !== 0 && !request.res && !carrier.dialPhase) carrier.owner.phaseSince = now();
   // Once the server has answered, to stop sending is in order.
   if (!declared || request.chunkedEncoding || request.res || request.destroyed) return;
   const exchange = requestOf(request);

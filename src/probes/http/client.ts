@@ -32,6 +32,7 @@ export class NodeRequest extends ClientExchange implements Traced {
   timeoutMs = 0;
   /** As in its options. */
   port: unknown = null;
+  hasSignal = false;
   readonly madeIn = executionAsyncId();
   handedOverIn = -1;
   answeredIn = -1;
@@ -101,6 +102,12 @@ export class NodeRequest extends ClientExchange implements Traced {
     };
   }
 
+  override hasDeadline(): boolean {
+    const { request, socket } = this;
+    if (!request || !socket || this.hasSignal) return true;
+    return socket.timeoutMs > 0 && request.listenerCount('timeout') > 0;
+  }
+
   override askedFor(): Server | null {
     const address: unknown = this.request?.host;
     const port = typeof this.port === 'string' || typeof this.port === 'number' ? Number(this.port) : 0;
@@ -155,6 +162,8 @@ export function subscribeToClient(probe: Probe): void {
 function onAddRequest(agent: RawAgent, request: RawClientRequest, options?: { port?: unknown }): NodeRequest {
   const exchange = new NodeRequest(request);
   exchange.port = options?.port;
+  // Node has a signal watch the request for its end, and the program has had no chance to add a listener yet.
+  exchange.hasSignal = request.listenerCount('close') > 0;
   exchange.pool = poolOf(agent);
   return (context.request = exchange);
 }
@@ -162,6 +171,7 @@ function onAddRequest(agent: RawAgent, request: RawClientRequest, options?: { po
 function afterAddRequest(exchange: NodeRequest): void {
   context.request = null;
   exchange.queued = !exchange.socket;
+  if (exchange.queued) exchange.phaseSince = now();
   if (exchange.queued && exchange.pool) watchPool(exchange.pool);
   // A tag is dear, and most requests are found through their socket. One with a body may be piped to before it has one.
   const alone = exchange.socket?.owner === exchange && exchange.method === 'GET';

@@ -1,6 +1,7 @@
 // Bodies that the peer cuts off. Node tells only the message, and drops the error if that has no listener for it.
 import type { EventEmitter } from 'node:events';
 import { Socket } from 'node:net';
+import { attribute } from '../../model/bad-end';
 import { events } from '../../model/events';
 import { ClientExchange } from '../../model/exchange';
 import type { CutBody } from '../../model/misframing';
@@ -41,7 +42,10 @@ export function expectCutBodies({ owner }: NetSocket): void {
 }
 
 function onDestroy(message: Message, error: unknown): void {
-  if (error && !message.complete) onAbort(message);
+  if (!error || message.complete) return;
+  const told = message.socket && recordOf(message.socket)?.badEnd;
+  if (told) attribute(error, told);
+  onAbort(message);
 }
 
 /** Both `pipe()` and `on('data')` call it. Of a server's requests, only one that is piped can come to matter. */

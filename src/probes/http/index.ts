@@ -7,6 +7,7 @@ import type { Probe } from '../hooking/probe';
 import { basePrototype } from '../hooking/prototypes';
 import { protocols, type Protocols } from '../net/protocols';
 import { isAgent, noticeAgent } from './agent-pool';
+import { hookRequestFailures } from './bad-ends';
 import { hookRequestLengths } from './body-length';
 import {
   afterData,
@@ -31,6 +32,7 @@ const CLIENT_HOOKS: HookClass[] = [
   hookClient,
   hookRequestTimeouts,
   hookRequestLengths,
+  hookRequestFailures,
   hookIncomingMessages,
   hookMessageWrites,
 ];
@@ -65,7 +67,7 @@ function hookClass(probe: Probe, message: object, method: string, hooks: HookCla
   return true;
 }
 
-export function joinNetProbe(occupancyOf: Protocols['occupancyOf']): void {
+export function joinNetProbe(ofHttp2: Pick<Protocols, 'occupancyOf' | 'receivedStream'>): void {
   Object.assign(protocols, {
     readerAdded: noticeHandOver,
     listenerOwner,
@@ -82,7 +84,7 @@ export function joinNetProbe(occupancyOf: Protocols['occupancyOf']): void {
     upgradedWrite: noticeUpgradedWrite,
     upgradedHandler: noticeUpgradedHandler,
     ...httpTimers,
-    occupancyOf,
+    ...ofHttp2,
     senderOf,
     uploadOf,
   } satisfies Protocols);

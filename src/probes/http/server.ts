@@ -9,7 +9,7 @@ import type { RawMessage, RawResponse } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { readingOf } from '../net/reading';
 import { follow, recordOf, type NetSocket } from '../net/socket';
-import { afterEnd, beforeEnd, hookResponseLengths } from './body-length';
+import { afterEnd, beforeEnd, hookResponseLengths, isWrittenOut } from './body-length';
 import { sampleProxyHeaders } from './proxies';
 
 class NodeAnswer extends ServerExchange {
@@ -29,8 +29,20 @@ class NodeAnswer extends ServerExchange {
     return this.response !== null && awaitsBody(this.response);
   }
 
-  protected get hasBegunAnswer(): boolean {
-    return this.response?.headersSent === true;
+  get hasBegunAnswer(): boolean {
+    return this.response?.headersSent === true || this.response?.writableEnded === true;
+  }
+
+  get isDone(): boolean {
+    return this.responseSent || this.response === null || isWrittenOut(this.response);
+  }
+
+  /** A logger listens for both ends of a response, and Node itself for `'finish'`. */
+  get expectsLeaving(): boolean {
+    const { response } = this;
+    if (!response) return false;
+    const onRequest = response.req.listenerCount('close') - response.req.listenerCount('end');
+    return onRequest > 0 || response.listenerCount('close') >= response.listenerCount('finish');
   }
 
   get backedUp(): boolean {

@@ -1,6 +1,7 @@
 // node:http2 exports neither the class of its sessions nor that of its streams, so each is hooked at its first instance.
 import type { Probe } from '../hooking/probe';
 import { basePrototype } from '../hooking/prototypes';
+import { hookStreamEnds } from './bad-ends';
 import { hookSessionTimers, hookStreamTimers } from './timeouts';
 import { hookStreamWrites } from './writes';
 
@@ -8,7 +9,7 @@ type HookClass = (probe: Probe, prototype: object) => void;
 
 /** Each gets the prototype that clients and servers share. */
 const SESSION_HOOKS: HookClass[] = [hookSessionTimers];
-const STREAM_HOOKS: HookClass[] = [hookStreamTimers, hookStreamWrites];
+const STREAM_HOOKS: HookClass[] = [hookStreamTimers, hookStreamWrites, hookStreamEnds];
 
 /** Is shown new emitters. Streams are many, and are of interest only between the first session and its first stream. */
 export class Http2Classes {

@@ -1,5 +1,6 @@
 // HTTP/2 client sessions. A session is a pool of one socket, and each stream is a request on it.
 import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
+import { attribute } from '../../model/bad-end';
 import { ClientExchange, type DeadEnd, type Reading, type Upload } from '../../model/exchange';
 import { acquire, enterPool, fail, gotTrailers, release, responded } from '../../model/ownership';
 import { Pool, type Queue } from '../../model/records';
@@ -71,6 +72,7 @@ class Http2Request extends ClientExchange {
   readonly lastOnConnection = false;
   stream: RawStream | null = null;
   wasReset = false;
+  hasSignal = false;
   /** How many chunks the program has taken. The socket's count is shared with the other streams. */
   chunksRead = 0;
 
@@ -98,6 +100,12 @@ class Http2Request extends ClientExchange {
 
   get awaitsServer(): boolean {
     return this.status === 0 || this.reading() === 'read';
+  }
+
+  override hasDeadline(): boolean {
+    const { stream } = this;
+    if (!stream || this.hasSignal || 'grpc-timeout' in stream.sentHeaders) return true;
+    return stream.listenerCount('timeout') + (this.pool as SessionPool).session.listenerCount('timeout') > 0;
   }
 
   override get overHttp2(): boolean {
@@ -161,15 +169,15 @@ export function noticeSession(probe: Probe, session: ClientHttp2Session, findFor
   const pool = tag(session, new SessionPool(session, budget.pool.sample()));
   nextTick(() => probe.attempt(() => pool.socket()));
   hookOnce(session, (prototype) => {
-    const enter = (self: ClientHttp2Session, headers?: Headers): ForeignRequest | undefined =>
-      onRequest(self, headers, findForeign);
+    const enter = (self: ClientHttp2Session, headers?: Headers, options?: unknown): ForeignRequest | undefined =>
+      onRequest(self, headers, options, findForeign);
     probe.around('Http2Session.request', prototype, enter, (exchange, stream) => {
       if (typeof stream !== 'object' || !stream) return;
       exchange.stream = stream as RawStream;
       if (!(exchange instanceof Http2Request)) return;
       hookOnce(stream, (streams) => {
         probe.before('Http2Stream.emit', streams, onStreamEvent);
-        probe.before('Http2Stream.close', streams, onStreamClose);
+        probe.around('Http2Stream.close', streams, (closing: RawStream) => closing, onStreamClose);
       });
       const record = (exchange.pool as SessionPool).socket();
       exchange.writtenBefore = record?.bytesWritten ?? 0;
@@ -189,12 +197,14 @@ function hookOnce(instance: object, hook: (prototype: object) => void): void {
 function onRequest(
   session: ClientHttp2Session,
   headers: Headers | undefined,
+  options: unknown,
   findForeign: FindForeignRequest,
 ): ForeignRequest | undefined {
   const pool = tagOf(session);
   const record = pool instanceof SessionPool ? pool.socket() : null;
   if (!record || !(pool instanceof SessionPool)) return undefined;
-  if (record.pool === pool) return Object.assign(new Http2Request(headers), { pool });
+  if (record.pool === pool)
+    return Object.assign(new Http2Request(headers), { pool, hasSignal: Boolean(peek(options, 'signal')) });
   const client = readSymbol<object>(session, 'client');
   return client && !record.destroyed ? findForeign(client, record) : undefined;
 }
@@ -205,7 +215,9 @@ function onStreamClose(stream: RawStream): void {
 
 function onStreamEvent(stream: RawStream, event: string | symbol, argument: unknown): void {
   const exchange = tagOf(stream);
-  if (!(exchange instanceof Http2Request) || !exchange.socket || !exchange.previous) return;
+  if (!(exchange instanceof Http2Request)) return;
+  if (event === 'error' && exchange.badEnd) attribute(argument, exchange.badEnd);
+  if (!exchange.socket || !exchange.previous) return;
   const { socket } = exchange;
   if (event === 'data') {
     exchange.chunksRead++;
@@ -220,12 +232,12 @@ function onStreamEvent(stream: RawStream, event: string | symbol, argument: unkn
   } else if (event === 'error' && codeOf(argument) === 'ERR_HTTP2_STREAM_ERROR') {
     // A stream that crosses a GOAWAY is refused, which is no answer to its request.
     exchange.wasReset = !(stream.rstCode === REFUSED_STREAM && (exchange.pool as SessionPool).session.closed);
-    fail(socket, exchange, closeOfLease(exchange, true, 'ERR_HTTP2_STREAM_ERROR'));
+    fail(socket, exchange, closeOfLease(exchange, 'peer', 'ERR_HTTP2_STREAM_ERROR'));
   } else if (event === 'close') {
-    // Of a reset with CANCEL, Node gives no error. The program's own close() and abort do not come this way.
-    if (stream.rstCode === CANCEL && exchange.status === 0 && !stream.errored && !socket.destroyed) {
+    // Of a reset with CANCEL, Node gives no error.
+    if (exchange.badEnd?.by === 'peer' && stream.rstCode === CANCEL && exchange.status === 0 && !socket.destroyed) {
       exchange.wasReset = true;
-      fail(socket, exchange, closeOfLease(exchange, true, 'NGHTTP2_CANCEL'));
+      fail(socket, exchange, closeOfLease(exchange, 'peer', 'NGHTTP2_CANCEL'));
     }
 
     release(socket, exchange);

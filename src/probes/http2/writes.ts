@@ -36,5 +36,9 @@ function onDestroy(stream: Http2Stream, error: unknown): void {
   const socket = stream.destroyed ? undefined : socketOf(stream);
   const discard = socket && discardOf(socket, 'http2-stream', stream, stateOf(stream).length);
   if (discard)
-    events.leaseFailed(socket, null, closeOfLease({ phase: 'send', phaseSince: now() }, false, null, discard));
+    events.leaseFailed(
+      socket,
+      null,
+      closeOfLease({ phase: 'send', phaseSince: now(), socket }, null, null, { discard }),
+    );
 }

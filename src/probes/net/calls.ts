@@ -1,10 +1,11 @@
 // What is called on a socket: connect, write, end and destroy.
+import { noteLookup } from '../../model/event-loop';
 import { events } from '../../model/events';
 import { destroy, dial, end } from '../../model/lifecycle';
 import { leavePool } from '../../model/ownership';
 import { peerAt, type Peer } from '../../model/peer';
 import type { Stage } from '../../model/records';
-import { noteListen } from '../../model/shutdowns';
+import { Talk } from '../../model/talk';
 import type { Write } from '../../model/writes';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import { currentTurn, now } from '../../support/clock';
@@ -12,8 +13,8 @@ import { peek } from '../../support/peek';
 import { context } from '../hooking/context';
 import type { RawSocket } from '../hooking/internals';
 import { THREW } from '../hooking/probe';
-import { tag } from '../hooking/tags';
 import { HEAVY_BYTES, noticeHeavyWrite, sizeOf } from './backlog';
+import { judgeClose, judgeEnd, judgeLateError } from './bad-ends';
 import { closeOf } from './close';
 import { noticeFailingDestroy } from './crashes';
 import { onDemand } from './on-demand';
@@ -24,12 +25,6 @@ import { follow, forgetLatestSocket, recordOf, type NetSocket } from './socket';
 import { noticeEnd } from './unsent';
 
 const { _write, _writeGeneric } = originals;
-
-export function onListen(server: object, first: unknown): void {
-  tag(server, stackFromReserve());
-  const address = typeof first === 'object' ? (peek(first, 'port') ?? peek(first, 'path')) : first;
-  if (typeof address === 'number' || typeof address === 'string') noteListen(Number(address) || address);
-}
 
 export function onAccept({ socket }: { socket: RawSocket }): void {
   follow(socket)?.noticeAccept();
@@ -65,7 +60,11 @@ export function onConnect(socket: RawSocket, first: unknown, second: unknown): [
   });
   record.transport = record.peer?.server.port === null ? 'unix' : 'tcp';
   record.inConnect = true;
-  record.destroysItself = record.isResolved = false;
+  record.destroysItself = false;
+  record.lookup = 'pending';
+  record.parting = null;
+  record.dialledFor = context.request?.dialled?.(record) ?? null;
+  if (peer && isLookedUpByLibuv(peer, first)) noteLookup(record);
   return [record, stage];
 }
 
@@ -73,6 +72,12 @@ export function afterConnect([record, stage]: [NetSocket, Stage], result: unknow
   record.inConnect = false;
   // Node has refused the arguments, so no attempt is pending.
   if (result === THREW) record.stage = stage === 'open' || stage === 'connecting' ? stage : 'new';
+}
+
+/** No top-level domain ends in a digit. */
+function isLookedUpByLibuv({ server: { address, port } }: Peer, first: unknown): boolean {
+  const isName = port !== null && Number.isNaN(Number(address.at(-1))) && !address.includes(':');
+  return isName && peek(Array.isArray(first) ? first[0] : first, 'lookup') === undefined;
 }
 
 function peerOf(first: unknown, second: unknown): Peer | null {
@@ -100,7 +105,10 @@ export function onWrite(socket: RawSocket, chunk: unknown, second: unknown, thir
 
 /** It is part of no HTTP request. */
 function noticeOwnWrite(record: NetSocket, chunk: unknown): void {
-  if (record.unanswered || !record.written) record.phaseSince = now();
+  const talk = (record.talk ??= new Talk());
+  const mayAcknowledge = record.emitting === 'data' && record.isUpgraded;
+  if (talk.wrote(chunk, sizeOf(chunk), mayAcknowledge) && record.stage !== 'connecting')
+    record.phaseSince = talk.askedAt = now();
   if (record.dials === 0 && record.socket.parser === null) protocols.upgradedWrite(record, chunk);
 }
 
@@ -132,6 +140,7 @@ export function onEnd(socket: RawSocket, chunk: unknown): void {
   else if (record.previousOwner) protocols.beforeCall(record, 'end');
   noticeEnd(record, chunk);
   const byNode = record.peerEnded && (!socket.allowHalfOpen || Boolean(socket.parser));
+  if (!byNode) judgeEnd(record);
   if (record.stage !== 'new') end(record, byNode);
 }
 
@@ -148,12 +157,13 @@ export function onDestroySoon(socket: RawSocket): void {
 export function onDestroy(socket: RawSocket, error: unknown): void {
   const record = recordOf(socket);
   if (!record) return;
-  if (record.destroyed || socket.destroyed) return;
+  if (record.destroyed || socket.destroyed) return error ? judgeLateError(record, error) : undefined;
   record.noticeAccept();
   if (record.previousOwner) protocols.beforeCall(record, 'destroy');
   protocols.beforeDestroy(record, error);
   const close = closeOf(record, error);
   noticeFailingDestroy(record, close, error);
+  judgeClose(record, close, error);
   destroy(record, close);
   forgetLatestSocket();
 }

@@ -1,10 +1,13 @@
 // The one place that tells who ended a connection or a request.
 import { executionAsyncResource } from 'node:async_hooks';
 import type { Closer, Phase } from '../../contract/phase';
+import { closeBehind } from '../../model/bad-end';
+import { MOMENT_MS } from '../../model/clock';
 import type { Close, CutShort, Loss } from '../../model/close';
 import { ClientExchange } from '../../model/exchange';
 import { hostAndPort } from '../../model/peer';
 import type { Lease } from '../../model/records';
+import { phaseStartOf } from '../../model/waits';
 import type { Discard } from '../../model/writes';
 import { now } from '../../support/clock';
 import { peek } from '../../support/peek';
@@ -16,53 +19,91 @@ import { discardOn } from './unsent';
 /** A peer that answers and closes sooner than this has a protocol of one exchange for each connection. */
 const ONE_EXCHANGE_MS = 20;
 
-/** An error that is passed on to a second socket says nothing of that socket's peer. */
-const claimedErrors = new WeakSet<object>();
+/** The kernel's reasons for giving up on a connection. A file's error may have the same `syscall`. */
+const NETWORK_FAULTS = [
+  'ETIMEDOUT',
+  'EHOSTUNREACH',
+  'EHOSTDOWN',
+  'ENETUNREACH',
+  'ENETDOWN',
+  'ENETRESET',
+  'ECONNABORTED',
+  'ENOBUFS',
+  'ENOTCONN',
+];
+/** The starts of the codes by which a parser or TLS refuses what came in. */
+const REFUSALS = [
+  'HPE_',
+  'HTTPParserError',
+  'ERR_SSL_',
+  'EPROTO',
+  'ERR_TLS_CERT_',
+  'ERR_HTTP2_ERROR',
+  'UND_ERR_HEADERS_OVERFLOW',
+];
+/** These come of a timer, though not always from within its callback. */
+const TIMEOUTS = [
+  'TimeoutError',
+  'UND_ERR_CONNECT_TIMEOUT',
+  'UND_ERR_HEADERS_TIMEOUT',
+  'UND_ERR_BODY_TIMEOUT',
+  'ERR_HTTP_REQUEST_TIMEOUT',
+  'ERR_TLS_HANDSHAKE_TIMEOUT',
+];
+/** The parser's word for a message that the peer has cut off. */
+export const CUT_OFF = 'HPE_INVALID_EOF_STATE';
 
-/** For the first `destroy()` of a socket, before the model learns of it. */
+/** For the first `destroy()` of a socket, before the model learns of it, or for what settles its fate before that. */
 export function closeOf(record: NetSocket, error: unknown): Close {
   const at = now();
-  const { phase, owner, socket } = record;
-  const rawCode = error ? codeOf(error) : null;
+  const { owner, socket } = record;
+  const rawCode = error ? codeOf(error) : refusedCertificate(record);
   // undici closes healthy sockets with this error as a matter of routine.
   const isRoutine = rawCode === 'UND_ERR_INFO';
   const code = isRoutine ? null : rawCode;
-  const syscall = error ? peek(error, 'syscall') : undefined;
-  const reset = (code === 'ECONNRESET' || code === 'EPIPE') && syscall !== undefined && claim(error as object);
+  const ownError = error && !isPassedOn(record, error) ? lastAttemptOf(error) : undefined;
+  const syscall = ownError && peek(ownError, 'syscall');
+  const cause = ownError ? causeOf(record, ownError, syscall) : code !== null && !error ? 'protocol' : null;
   // undici answers a GOAWAY by destroying the socket.
   const sentAway = record.multiplexed && code === 'UND_ERR_SOCKET';
-  const byPeer = reset || sentAway || record.peerEnded || (code === 'ECONNREFUSED' && socket.connecting);
+  const byPeer = cause === 'peer' || sentAway || (record.peerEnded && cause !== 'protocol');
   const expired =
     !byPeer && (record.emitting === 'timeout' || (isRoutine && peek(error, 'message') === 'socket idle timeout'));
-  const by = byPeer ? 'peer' : expired ? 'timeout' : localCloser(phase, code, syscall);
+  const phase = phaseAtClose(record, cause, syscall, code);
+  const by = byPeer ? 'peer' : expired ? 'timeout' : (cause ?? localCloser(record, phase, error));
   const loss = record.peer && lossOf(record, by, code, expired);
   return {
     by,
     phase,
-    waitedMs: at - Math.max(record.phaseSince, owner?.phaseSince ?? 0),
+    waitedMs: Math.max(
+      0,
+      (record.peerEnded ? record.peerEndedAt : at) - Math.max(record.phaseSince, owner?.phaseSince ?? 0),
+    ),
     at,
     code,
     expired,
-    whileWriting: reset && syscall === 'write',
+    whileWriting: cause === 'peer' && syscall === 'write',
     loss,
     discard: error ? null : discardOn(record),
     cutShort: loss && error && socket.connecting ? cutShortBy(error, at - record.openedAt) : null,
   };
 }
 
-/** For a request or a stream that ends while its socket may go on. */
+/** For a request or a stream that ends while its socket may go on. Without `by`, it was somebody in this process. */
 export function closeOfLease(
-  { phase, phaseSince }: Pick<Lease, 'phase' | 'phaseSince'>,
-  byPeer: boolean,
+  lease: Pick<Lease, 'phase' | 'phaseSince' | 'socket'>,
+  by: Closer | null,
   code: string | null,
-  discard: Discard | null = null,
+  { error, discard = null }: { error?: unknown; discard?: Discard | null } = {},
 ): Close {
   const at = now();
-  const by = byPeer ? 'peer' : localCloser(phase, code, undefined);
+  const { phase } = lease;
   return {
-    by,
+    by:
+      by ??
+      (error && isRefusal(codeOf(error)) ? 'protocol' : localCloser(lease.socket as NetSocket | null, phase, error)),
     phase,
-    waitedMs: at - phaseSince,
+    waitedMs: at - phaseStartOf(lease),
     at,
     code,
     expired: false,
@@ -73,14 +114,59 @@ export function closeOfLease(
   };
 }
 
-function localCloser(phase: Phase, code: string | null, syscall: unknown): Closer {
-  if (syscall !== undefined) return 'system';
-  if (code?.startsWith('HPE_') || code?.startsWith('ERR_SSL_')) return 'protocol';
-  return phase !== 'idle' && peek(executionAsyncResource(), '_onTimeout') ? 'timeout' : 'program';
+function isPassedOn({ badEnd }: NetSocket, error: unknown): boolean {
+  const earlier = closeBehind(error);
+  return earlier !== undefined && earlier !== badEnd;
 }
 
-function claim(error: object): boolean {
-  return !claimedErrors.has(error) && Boolean(claimedErrors.add(error));
+/** Node tries each address of a host in turn. */
+function lastAttemptOf(error: unknown): unknown {
+  const errors = peek(error, 'syscall') === undefined ? peek(error, 'errors') : undefined;
+  const last: unknown = Array.isArray(errors) ? errors.at(-1) : undefined;
+  return peek(last, 'syscall') === 'connect' ? last : error;
+}
+
+/** Null for an error of the program's. */
+function causeOf(record: NetSocket, error: unknown, syscall: unknown): Closer | null {
+  const code = codeOf(error);
+  if (record.lookup === 'failed') return 'system';
+  if (syscall !== undefined && (code === 'ECONNRESET' || code === 'EPIPE' || code === 'ECONNREFUSED')) return 'peer';
+  if (isRefusal(code) || code === refusedCertificate(record)) return 'protocol';
+  // A driver may dress its own timeout as the kernel's, but gives it no number.
+  const isKernels = typeof peek(error, 'errno') === 'number' && !isInTimer();
+  return isKernels && (syscall === 'connect' || syscall === 'bind' || NETWORK_FAULTS.includes(code)) ? 'system' : null;
+}
+
+function isRefusal(code: string): boolean {
+  return code !== CUT_OFF && REFUSALS.some((start) => code.startsWith(start));
+}
+
+/** Node judges the peer's certificate as the socket emits `'secure'`. A server then destroys it with no error. */
+function refusedCertificate({ emitting, socket }: NetSocket): string | null {
+  const code = emitting === 'secure' ? socket.authorizationError : undefined;
+  return typeof code === 'string' ? codeOf({ code }) : null;
+}
+
+function phaseAtClose(record: NetSocket, cause: Closer | null, syscall: unknown, code: string | null): Phase {
+  // By now Node no longer shows the socket as connecting.
+  if (syscall === 'connect' && cause !== null) return 'connect';
+  if (cause === 'protocol' && record.emitting === 'secure') return 'tls';
+  const { phase } = record;
+  const hasBadHead =
+    phase === 'idle' && code !== null && (code.startsWith('HPE_') || code === 'ERR_HTTP_REQUEST_TIMEOUT');
+  return hasBadHead && record.side === 'server' && record.bytesRead > 0 ? 'body' : phase;
+}
+
+function localCloser(record: NetSocket | null, phase: Phase, error: unknown): Closer {
+  if (error && (TIMEOUTS.includes(codeOf(error)) || codeOf(peek(error, 'cause')) === 'TimeoutError')) return 'timeout';
+  if (phase === 'idle' && !error) return 'program';
+  // A library may answer a 'timeout' through a promise or two.
+  const hasJustExpired = record !== null && record.expiredAt > 0 && now() - record.expiredAt < MOMENT_MS;
+  return hasJustExpired || isInTimer() ? 'timeout' : 'program';
+}
+
+function isInTimer(): boolean {
+  return Boolean(peek(executionAsyncResource(), '_onTimeout'));
 }
 
 function lossOf(record: NetSocket, by: Closer, code: string | null, expired: boolean): Loss | null {

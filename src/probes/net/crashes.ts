@@ -1,4 +1,5 @@
 // A socket's failure that its owner emits as an 'error' of its own, with nobody listening.
+import { attribute } from '../../model/bad-end';
 import type { Close } from '../../model/close';
 import { events } from '../../model/events';
 import type { Stack } from '../../stacks/frame';
@@ -49,6 +50,7 @@ export function noticeCrash(error: unknown): void {
   const failure = byError.get(error as object) ?? byError.get(peek(error, 'cause') as object) ?? recent;
   const record = failure ? failure.socket.deref() : FATAL_INPUT.test(code) ? latestRecord() : undefined;
   if (!record) return;
+  if (record.badEnd) attribute(error, record.badEnd);
   const emitter = /\nEmitted 'error' event on (\w{1,40}) instance/.exec(describe())?.[1] ?? null;
   events.uncaught(record, { code, owner: { emitter, origin: failure ? failure.ownerOrigin : ownerOriginOf(record) } });
 }

@@ -2,9 +2,11 @@
 import { events } from '../../model/events';
 import { closed, connected, errored, peerEnded } from '../../model/lifecycle';
 import type { EventName } from '../../model/listener-history';
+import { Talk } from '../../model/talk';
 import { currentTurn, now } from '../../support/clock';
 import { codeOf } from '../../support/redact';
 import type { RawSocket } from '../hooking/internals';
+import { decide, judgeError } from './bad-ends';
 import { hookWriteAfterFin } from './calls';
 import { noticeFailedClose, noticePeerLeft } from './crashes';
 import { protocols } from './protocols';
@@ -28,7 +30,7 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
   switch (event) {
     case 'data':
       record.unanswered = true;
-      if (record.owner === null) record.phaseSince = now();
+      if (record.owner === null) noticeOwnData(record, argument);
       if (!record.pool && !record.owner) return undefined;
       protocols.beforeData(record, argument);
       break;
@@ -49,17 +51,16 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
       protocols.leftPool(record);
       break;
     case 'lookup':
-      record.isResolved = true;
-      record.phaseSince = now();
-      break;
-    case 'secure':
-      record.phaseSince = now();
+      record.lookup = argument ? 'failed' : 'answered';
+      if (!argument) record.phaseSince = now();
       break;
     case 'connect':
       onConnected(record);
       break;
     case 'drain':
       record.history?.drained();
+      if (record.side === 'client' && (record.owner?.status ?? 0) === 0 && !record.unanswered)
+        record.phaseSince = now();
       break;
     case 'error':
       onError(record, argument);
@@ -79,8 +80,16 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
 export function afterEmit(record: NetSocket): void {
   const event = record.emitting;
   record.emitting = outerEvents.pop() ?? null;
-  if (event === 'data' && record.owner) protocols.afterData(record);
+  if (event === 'data' && record.destroyed) decide();
+  else if (event === 'data' && record.owner) protocols.afterData(record);
   else if (event === 'end') hookWriteAfterFin(record.socket);
+  else if (event === 'secure') record.phaseSince = now();
+}
+
+/** It is part of no HTTP response. */
+function noticeOwnData(record: NetSocket, chunk: unknown): void {
+  record.phaseSince = now();
+  (record.talk ??= new Talk()).heard(chunk);
 }
 
 function onConnected(record: NetSocket): void {
@@ -93,6 +102,7 @@ function onConnected(record: NetSocket): void {
 
 function onError(record: NetSocket, error: unknown): void {
   const code = codeOf(error);
+  judgeError(record, error);
   // The listener that pipe() adds takes itself off and emits the error again when it is alone.
   if (record.emitting !== 'error' && code !== 'UND_ERR_INFO') errored(record, code);
   if (record.listenerCount('error') === 0 && !record.socket.domain) events.uncaught(record, { code });

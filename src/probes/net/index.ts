@@ -36,6 +36,7 @@ export function probeSockets(probe: Probe): void {
   });
   probe.before('Socket.removeAllListeners', sockets, late('onRemoveAll'));
   probe.before('Server.listen', Server.prototype, late('onListen'));
+  probe.before('Server.emit', Server.prototype, late('onServerEmit'));
   probe.subscribe('net.server.socket', late('onAccept'));
 
   const hooks = new WeakMap<object, unknown>();

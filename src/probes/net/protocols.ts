@@ -49,6 +49,8 @@ export interface Protocols extends TimerProtocol {
   /** These two are called only for a socket that has had a parser, and lost it. */
   upgradedWrite(record: NetSocket, chunk: unknown): void;
   upgradedHandler(record: NetSocket, errorListener: Listener): void;
+  /** A server emits `'stream'`. */
+  receivedStream(stream: unknown, headers: unknown): void;
   /** What a closing server's connection is doing, if it speaks a protocol. */
   occupancyOf(record: NetSocket): Occupancy | null;
   /** The exchange whose outgoing message this stream is. */
@@ -71,6 +73,7 @@ const NONE: Protocols = {
   beforeDestroy: ignore,
   upgradedWrite: ignore,
   upgradedHandler: ignore,
+  receivedStream: ignore,
   originOf: ignore,
   expiryOf: () => null,
 

@@ -1,20 +1,14 @@
 // A server's close(), and the connections that it waits for.
-import type { Server } from 'node:net';
 import { events } from '../../model/events';
+import { noteShutdown } from '../../model/own-servers';
 import type { Connection } from '../../model/records';
 import type { Occupancy, Occupation, ServerClose } from '../../model/server-close';
-import { noteShutdown } from '../../model/shutdowns';
 import { stackFromReserve } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import type { RawSocket } from '../hooking/internals';
 import { protocols } from './protocols';
+import { addressOf, type RawServer } from './servers';
 import type { NetSocket } from './socket';
-
-type RawServer = Server & {
-  _handle: { getsockname?(out: object): void } | null;
-  _connections: number;
-  _pipeName?: string;
-};
 
 /** Where the program asked a framework to close a server, which that does from another stack. */
 const requested = new WeakMap<object, Stack | null>();
@@ -23,7 +17,7 @@ class Closing implements ServerClose {
   readonly origin: Stack | null;
 
   constructor(private readonly server: RawServer) {
-    this.origin = server._connections > 0 ? (requested.get(server) ?? stackFromReserve()) : null;
+    this.origin = requested.get(server) ?? stackFromReserve();
   }
 
   get pending(): boolean {
@@ -43,11 +37,10 @@ class Closing implements ServerClose {
 
 export function onServerClose(server: RawServer): void {
   if (!server._handle) return;
-  const bound: { port?: number } = {};
-  server._handle.getsockname?.(bound);
-  const address = bound.port ?? server._pipeName;
-  if (address) noteShutdown(address);
-  events.serverClosing(new Closing(server));
+  const closing = new Closing(server);
+  const address = addressOf(server);
+  if (address) noteShutdown(address, closing.origin);
+  events.serverClosing(closing);
 }
 
 export function noteCloseRequest(server: object): void {

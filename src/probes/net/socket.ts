@@ -2,6 +2,7 @@
 import { Socket } from 'node:net';
 import { types } from 'node:util';
 import type { SocketInfo } from '../../contract/finding';
+import type { Close } from '../../model/close';
 import type { Leftovers } from '../../model/leftovers';
 import { accept, connected, peerEnded, takeOver } from '../../model/lifecycle';
 import type { EventName, Listener } from '../../model/listener-history';
@@ -19,7 +20,7 @@ import { codeOf, redactAddress } from '../../support/redact';
 import type { Handle, RawSocket } from '../hooking/internals';
 import { tagOf, tagOfSocket, tagSocket } from '../hooking/tags';
 import { originals } from './originals';
-import { safeguardsOf } from './safeguards';
+import { safeguardsOf, sessionOf } from './safeguards';
 
 const { isProxy } = types;
 // The socket's own may be a subclass's, or a test's spy.
@@ -33,6 +34,12 @@ export interface SocketFailure {
   callback: number;
 }
 
+export interface Parting {
+  readonly close: Close;
+  readonly stack: Stack | null;
+  readonly bytesRead: number;
+}
+
 export class NetSocket extends Connection {
   transport: SocketInfo['transport'] = 'tcp';
   accepted = false;
@@ -43,8 +50,13 @@ export class NetSocket extends Connection {
   teardownTurn = -1;
   /** `destroySoon()` was called, so the close does not depend on the peer. */
   destroysItself = false;
-  /** Its lookup has answered. */
-  isResolved = false;
+  lookup: 'pending' | 'answered' | 'failed' = 'pending';
+  /** When its timer last fired. */
+  expiredAt = 0;
+  /** Our `end()`, if something was outstanding then. */
+  parting: Parting | null = null;
+  /** undici has connected it, and may not have had a request for it since. */
+  isUndicis = false;
   leftovers: Leftovers | null = null;
   failure: SocketFailure | null = null;
   private known: Addresses | null = null;
@@ -71,7 +83,7 @@ export class NetSocket extends Connection {
   get dialPhase(): Connection['dialPhase'] {
     const { socket } = this;
     // Node keeps the name only if it has to look it up.
-    if (socket.connecting) return socket._host && !this.isResolved ? 'dns' : 'connect';
+    if (socket.connecting) return socket._host && this.lookup !== 'answered' ? 'dns' : 'connect';
     return socket.encrypted && (socket.secureConnecting || !socket._secureEstablished) ? 'tls' : null;
   }
 
@@ -128,6 +140,15 @@ export class NetSocket extends Connection {
     const { readableFlowing, _readableState } = this.socket;
     const takesData = readableFlowing === true && this.listenerCount('data') > _readableState.pipes.length;
     return takesData || this.listenerCount('readable') > 0;
+  }
+
+  get isUpgraded(): boolean {
+    return this.socket.parser === null || (this.isUndicis && this.written && !this.pool);
+  }
+
+  get servesHttp(): boolean {
+    if (this.multiplexed || this.socket.parser) return true;
+    return this.isUndicis ? !this.written : this.talk === null && this.accepted && sessionOf(this.socket) !== undefined;
   }
 
   catchUp(): void {

@@ -3,7 +3,7 @@ import { events } from '../../model/events';
 import type { Outcome, StalledWork } from '../../model/timeout';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
-import { nextTick } from '../../support/clock';
+import { nextTick, now } from '../../support/clock';
 import { peek } from '../../support/peek';
 import { context } from '../hooking/context';
 import { protocols, type Expiry, type TimedSocket, type TimerSetting } from './protocols';
@@ -32,6 +32,10 @@ export function timeoutListenerOf(server: object): Stack | null {
   return serverListeners.get(server) ?? null;
 }
 
+export function timerOriginOf({ socket }: NetSocket): Stack | null {
+  return settings.get(socket)?.origin ?? null;
+}
+
 export function onServerListener(server: object, event: unknown): void {
   if (event === 'timeout') serverListeners.set(server, stackFromReserve());
   else if (event === 'upgrade') noteUpgradeListener(server);
@@ -54,6 +58,7 @@ function noteSetting(socket: TimedSocket, ms: unknown, callback: unknown): void 
 export function beforeFiring(socket: TimedSocket): Firing | undefined {
   const record = recordOf(socket);
   if (!record?.isListed || record.multiplexed) return undefined;
+  record.expiredAt = now();
   const setting = settings.get(socket);
   const current = setting?.requests === record.requests ? setting : undefined;
   const expiry = socket.parser ? protocols.expiryOf(record, current) : expiryOf(record, current);

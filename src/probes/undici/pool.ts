@@ -6,10 +6,12 @@ import { watchPool } from '../../model/registry';
 import { budget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import { currentTurn } from '../../support/clock';
+import { peek } from '../../support/peek';
 import { context } from '../hooking/context';
 import { readSymbol } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { recordOf } from '../net/socket';
+import { noticeFetch, PendingRequest, type DispatchOptions } from './dispatch';
 
 export class DispatcherPool extends Pool {
   readonly kind = 'dispatcher';
@@ -52,12 +54,18 @@ export class DispatcherPool extends Pool {
       peer: sockets[0]?.peer ?? (url ? peerAt(url.hostname, port) : null),
       waiting,
       turn: sockets.reduce((sum, socket) => sum + socket.id + socket.requests, 0),
-      first: { origin: this.latest },
+      first: queued.get(firstQueued(dispatcher) as object) ?? { origin: this.latest },
       holders: owners.filter((owner) => owner instanceof ClientExchange),
       connecting: clients.some(isBusyUnseen),
     };
     return [queue];
   }
+}
+
+/** The options of the request that has waited longest in a Pool, whose queue is a list of rings. */
+function firstQueued(dispatcher: object): unknown {
+  const ring = peek(readSymbol(dispatcher, 'queue'), 'tail');
+  return peek(peek(peek(ring, 'list'), Number(peek(ring, 'bottom'))), 'opts');
 }
 
 /** Undefined for anything but a pool. The clients of a BalancedPool are pools themselves. */
@@ -75,9 +83,8 @@ function isBusyUnseen(client: object): boolean {
 
 interface Dispatch {
   pool: DispatcherPool;
-  origin: Stack | null;
-  /** It tells the retry of a dial from the next request's. */
-  path: unknown;
+  request: PendingRequest;
+  options: object;
   outer: Dispatch | null;
 }
 
@@ -86,7 +93,7 @@ let current: Dispatch | null = null;
 let pools = new WeakMap<object, DispatcherPool>();
 let hooked = new WeakSet<object>();
 /** A request that waits in a Pool is dispatched again later, from another stack, with the same options. */
-const sampled = new WeakMap<object, Stack>();
+const queued = new WeakMap<object, PendingRequest>();
 
 let redirect: { origin: Stack | null; turn: number } | null = null;
 
@@ -95,7 +102,7 @@ export function noteRedirect(origin: Stack | null): void {
   redirect = { origin, turn: currentTurn() };
 }
 
-export function currentDispatch(): { pool: Pool; origin: Stack | null } | null {
+export function currentDispatch(): { pool: Pool; request: PendingRequest } | null {
   return current;
 }
 
@@ -107,6 +114,7 @@ export function forgetDispatchers(): void {
   pools = new WeakMap();
   hooked = new WeakSet();
   current = redirect = null;
+  noticeFetch(null);
 }
 
 export function noticeDispatcher(probe: Probe, dispatcher: object, isNew: boolean = true): void {
@@ -125,7 +133,7 @@ function dispatcherBaseOf(dispatcher: object): object | null {
   return dispatcherBaseOf(prototype);
 }
 
-function onDispatch(dispatcher: object, options: { path?: unknown } | null): Dispatch | undefined {
+function onDispatch(dispatcher: object, options: DispatchOptions | null): Dispatch | undefined {
   if (typeof options !== 'object' || options === null) return undefined;
   let pool = pools.get(dispatcher);
   if (!pool) pools.set(dispatcher, (pool = new DispatcherPool(dispatcher, null, null)));
@@ -133,26 +141,30 @@ function onDispatch(dispatcher: object, options: { path?: unknown } | null): Dis
   pool.used = true;
 
   // A response's handler may make a new request in the middle of a dispatch, which then is not a part of it.
-  const nested = current !== null && pool.parent !== null;
-  const origin = nested ? (current?.origin ?? null) : originOf(pool, options);
-  if (origin && nested) sampled.set(options, origin);
-  pool.latest = origin ?? pool.latest;
+  const outer = current !== null && pool.parent !== null ? current.request : undefined;
+  const request =
+    outer ?? (pool.parent && queued.get(options)) ?? new PendingRequest(options, originOf(pool, options), pool.root);
+  pool.latest = request.origin ?? pool.latest;
   watchPool(pool);
-  context.request = current = { pool, origin, path: options.path, outer: current } as Dispatch;
-  return current;
+  context.request = request;
+  return (current = { pool, request, options, outer: current });
 }
 
-function originOf(pool: DispatcherPool, options: { path?: unknown }): Stack | null {
-  if (pool.parent) return sampled.get(options) ?? null;
+function originOf(pool: DispatcherPool, options: DispatchOptions): Stack | null {
+  if (pool.parent) return null;
   let origin = budget.dispatch.sample(typeof options.path === 'string' ? options.path : undefined);
   if (origin && redirect && !origin.some(({ author }) => author === 'program')) {
     if (redirect.turn === currentTurn()) origin = redirect.origin;
     redirect = null;
   }
-  if (origin) sampled.set(options, origin);
   return origin;
 }
 
-function afterDispatch({ outer }: Dispatch): void {
-  context.request = current = outer;
+function afterDispatch({ request, options, outer }: Dispatch): void {
+  // A program may use one object of options for all its requests.
+  if (request.isInClient) queued.delete(options);
+  else queued.set(options, request);
+  if (outer?.request !== request) request.leave();
+  current = outer;
+  context.request = outer?.request ?? null;
 }

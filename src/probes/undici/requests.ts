@@ -1,25 +1,31 @@
 // Requests of undici: the npm package, and the copy inside Node that serves fetch().
 import { Readable, type Duplex } from 'node:stream';
 import type { Server } from '../../contract/telemetry';
+import { attribute, closeBehind } from '../../model/bad-end';
 import { ClientExchange, type DeadEnd, type Reading, type Upload } from '../../model/exchange';
 import { acquire, fail, gotTrailers, leavePool, release, responded } from '../../model/ownership';
 import { serverOfUrl } from '../../model/proxy';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { activeSpan, injectedSpan } from '../../support/active-span';
+import { now } from '../../support/clock';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
 import type { Channels } from '../hooking/channels';
 import { readSymbol, type RawReadable, type UndiciRequest } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { tag, tagOf } from '../hooking/tags';
+import { reportExchange } from '../net/bad-ends';
 import { closeOfLease } from '../net/close';
 import { deadEndOf, readingOf, readMarkOf } from '../net/reading';
-import { follow, type NetSocket } from '../net/socket';
+import { follow, recordOf, type NetSocket } from '../net/socket';
+import { watchSignals, type PendingRequest } from './dispatch';
 import { currentDispatch, noteRedirect } from './pool';
 
 const COLLECTED = 'Response object has been garbage collected';
 const CANCEL = 8;
 const MAX_CLONES = 16;
+/** The program has not chosen it, and five minutes keep nothing from piling up. */
+const DEFAULT_HEADERS_TIMEOUT_MS = 300_000;
 
 export class UndiciExchange extends ClientExchange {
   /** A complete response releases the socket at once, and how the connection ends is not published. */
@@ -27,6 +33,8 @@ export class UndiciExchange extends ClientExchange {
   readonly lastOnConnection = false;
   headLength = 0;
   bodySent = false;
+  pending: PendingRequest | null = null;
+  private hasSignal: boolean | undefined = true;
   /** Set if the request went over HTTP/2. */
   stream: (Duplex & { rstCode?: number }) | null = null;
   /** The server has reset that stream alone. */
@@ -58,7 +66,17 @@ export class UndiciExchange extends ClientExchange {
 
   start(record: NetSocket): void {
     if (this.request?.body) this.writtenBefore = record.bytesWritten;
+    if (this.pending) this.pending.isSettled = true;
+    this.hasSignal = this.pending ? this.pending.hasSignal : true;
+    this.pending = null;
     acquire(record, this);
+  }
+
+  override hasDeadline(): boolean {
+    const client = readSymbol<object>((this.socket as NetSocket | null)?.socket, 'client');
+    const ms = this.request?.headersTimeout ?? readSymbol<number>(client, 'headers timeout') ?? 0;
+    if (this.hasSignal === undefined) watchSignals();
+    return this.hasSignal !== false || (ms > 0 && ms !== DEFAULT_HEADERS_TIMEOUT_MS);
   }
 
   reading(): Reading {
@@ -113,7 +131,13 @@ export function probeUndici(probe: Probe): void {
   probe.subscribe('undici:client:sendHeaders', onSendHeaders);
   probe.subscribe('undici:request:bodySent', ({ request }) => {
     const exchange = exchangeOf(request);
-    if (exchange) exchange.bodySent = true;
+    if (!exchange) return;
+    exchange.bodySent = true;
+    if (request.body && exchange.status === 0) exchange.phaseSince = now();
+  });
+  probe.subscribe('undici:client:connected', ({ socket }) => {
+    const record = recordOf(socket);
+    if (record) record.isUndicis = true;
   });
   probe.subscribe('undici:request:headers', ({ request, response: { statusCode, headers } }) => {
     const exchange = exchangeOf(request);
@@ -151,7 +175,8 @@ function exchangeOf(request: UndiciRequest): UndiciExchange | undefined {
 function onCreate({ request }: Channels['undici:request:create']): void {
   const exchange = tag(request, new UndiciExchange(request));
   const dispatch = currentDispatch();
-  exchange.origin = dispatch ? dispatch.origin : budget.dispatch.sample(exchange.path);
+  if (dispatch) (exchange.pending = dispatch.request).isInClient = true;
+  exchange.origin = dispatch ? dispatch.request.origin : budget.dispatch.sample(exchange.path);
   exchange.pool = dispatch?.pool?.root ?? null;
   exchange.trace = activeSpan();
 }
@@ -170,6 +195,9 @@ function onSendHeaders({ request, socket, headers }: Channels['undici:client:sen
 function onError({ request, error }: Channels['undici:request:error']): void {
   const exchange = exchangeOf(request);
   const socket = exchange?.socket;
+  // The error of a dial has been told of by its socket.
+  if (!closeBehind(error) && !leavesHttp(request)) exchange?.pending?.giveUp(error);
+  if (exchange?.badEnd) attribute(error, exchange.badEnd);
   if (!exchange?.previous || !socket) return;
   // Over HTTP/2 a request fails before its socket is destroyed.
   const code = exchange.stream ? codeOf(error) : null;
@@ -177,11 +205,10 @@ function onError({ request, error }: Channels['undici:request:error']): void {
   const cancelled = code === 'UND_ERR_INFO' && exchange.status === 0 && exchange.stream?.rstCode === CANCEL;
   exchange.wasReset = code === 'ERR_HTTP2_STREAM_ERROR' || cancelled;
   exchange.wasCollected = wasCollected(error);
-  fail(
-    socket,
-    exchange,
-    closeOfLease(exchange, socket.peerEnded || exchange.wasReset || code === 'UND_ERR_SOCKET', code),
-  );
+  const byPeer = socket.peerEnded || exchange.wasReset || code === 'UND_ERR_SOCKET';
+  const close = closeOfLease(exchange, byPeer ? 'peer' : null, code, { error });
+  reportExchange(exchange, close, error);
+  fail(socket, exchange, close);
   release(socket, exchange);
 }
 

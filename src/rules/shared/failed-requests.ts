@@ -3,7 +3,7 @@ import type { Clock } from '../../model/clock';
 import type { ClientExchange } from '../../model/exchange';
 import type { Connection } from '../../model/records';
 import { awaitRetry, retryKeyOf } from '../../model/retries';
-import { shutdownUnder, type Shutdown } from '../../model/shutdowns';
+import { shutdownUnder, type Shutdown } from '../../model/own-servers';
 import { duration } from '../../support/text';
 import type { Engine, Excuse, ExcuseState } from '../engine';
 import type { Groups } from '../groups';

@@ -1,0 +1,49 @@
+// Failures that are alike, counted as one.
+import type { Likeness } from '../contract/failure';
+import { callersBeforeGap } from '../stacks/async-window';
+import { isOwn, type Stack } from '../stacks/frame';
+import { remember } from '../support/collections';
+import type { Facts } from './facts';
+
+/** Enough to tell a timeout from chance, and few enough to notice when it has changed. */
+const WAITS_KEPT = 8;
+
+export class Entry {
+  count = 0;
+  readonly firstAt: number;
+  /** The latest stacks that had a line of the program. */
+  origin: Stack | null = null;
+  ending: Stack | null = null;
+  /** The latest waits, and when each ended. */
+  readonly recent: { waitedMs: number; at: number }[] = [];
+  shortestMs = Infinity;
+  longestMs = 0;
+
+  constructor(
+    readonly likeness: Likeness,
+    public facts: Facts,
+  ) {
+    this.firstAt = facts.at;
+  }
+
+  add(facts: Facts, origins: readonly (Stack | null)[], endings: readonly (Stack | null)[], count: number = 1): void {
+    const { waitedMs, at } = facts;
+    this.count += count;
+    this.facts = facts;
+    // A line that only made the client does not replace one that sent the request.
+    this.origin = ownStackOf(origins.slice(0, 1)) ?? this.origin ?? ownStackOf(origins);
+    this.ending = ownStackOf(endings) ?? this.ending;
+    if (facts.waitedLonger) return;
+    remember(this.recent, { waitedMs, at }, WAITS_KEPT);
+    this.shortestMs = Math.min(this.shortestMs, waitedMs);
+    this.longestMs = Math.max(this.longestMs, waitedMs);
+  }
+}
+
+/** In a bundle a package's frames pass for the program's until they are mapped, so the later stacks stay behind it. */
+function ownStackOf(stacks: readonly (Stack | null)[]): Stack | null {
+  const own = stacks
+    .flatMap((stack) => (stack ? [stack, callersBeforeGap(stack) ?? []] : []))
+    .filter((stack) => stack.some(isOwn));
+  return own.length > 1 ? own.flat() : (own[0] ?? null);
+}

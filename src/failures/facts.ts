@@ -1,0 +1,163 @@
+// What is known of one failure, as plain values. Each repeat of an outage passes here, so words and maps come later.
+import type { Likeness } from '../contract/failure';
+import type { Phase } from '../contract/phase';
+import type { BadEnd } from '../model/bad-end';
+import { loopBlocks, threadPoolJams } from '../model/event-loop';
+import { ClientExchange } from '../model/exchange';
+import { ownServerAt } from '../model/own-servers';
+import type { Peer } from '../model/peer';
+import { Exchange, type Connection } from '../model/records';
+import type { Timeline } from '../model/timeline';
+import type { Stack } from '../stacks/frame';
+import { protocolOf } from '../support/greetings';
+import { peek } from '../support/peek';
+import { redactMethod, redactPath } from '../support/redact';
+
+/** A server that was closed this long ago may still be the one that a client has in mind. */
+const JUST_NOW_MS = 10_000;
+
+/** A bad end, or a wait that has had none. */
+export interface Sighting extends Omit<BadEnd, 'close'> {
+  readonly close: {
+    readonly by: Likeness['by'];
+    readonly phase: Phase;
+    readonly waitedMs: number;
+    readonly at: number;
+  };
+}
+
+export interface Facts {
+  readonly at: number;
+  readonly waitedMs: number;
+  /** The wait began before the tracer came. */
+  readonly waitedLonger: boolean;
+  readonly subject: 'request' | 'stream' | 'connection';
+  /** Of the response that was under way. */
+  readonly status: number;
+  /** Some bytes of a response's head had come. */
+  readonly heardSome: boolean;
+  /** Nothing was ever written. */
+  readonly neverWrote: boolean;
+  /** For how long its keep-alive connection had been idle, if it was reused. */
+  readonly idleBeforeMs: number | null;
+  readonly pool: string | null;
+  readonly blockedMs: number;
+  readonly jammedMs: number;
+  /** What the peer's first bytes were, if they do not fit. */
+  readonly misfit: string | null;
+  readonly nobodySpoke: boolean;
+  readonly onlyIpv6: boolean;
+  readonly ownServer: 'listening' | 'closed' | null;
+  /** OpenSSL's reason. */
+  readonly tlsReason: string | null;
+  /** Set if a lasting connection was lost, to tell whether it is dialled again. */
+  readonly lostPeer: Peer | null;
+  readonly timeline: (Timeline & { readonly number: number }) | null;
+  unacknowledged: boolean;
+}
+
+export function likenessOf(sighting: Sighting): Likeness {
+  const { close, code, socket, lease } = sighting;
+  const side = close.phase === 'listen' ? 'server' : (socket?.side ?? 'client');
+  const peer = socket && side === 'server' ? socket.addresses().local : (peerOf(sighting)?.name ?? null);
+  const request = lease && 'path' in lease ? `${redactMethod(lease.method)} ${redactPath(lease.path)}`.trim() : null;
+  return { side, peer, request, phase: close.phase, by: close.by, code };
+}
+
+export function peerOf({ socket, peer, pool }: Sighting): Peer | null {
+  return socket?.peer ?? peer ?? pool?.peer ?? null;
+}
+
+/** The stacks that may show the program's line, the most telling first. */
+export function originsOf({ socket, lease, pool }: Sighting): (Stack | null)[] {
+  const origin = lease?.origin ?? null;
+  if (socket?.side === 'server') return [socket.origin];
+  // A connection that is shared was opened for some other request.
+  if (socket && socket.requests > 1 && !origin) return [];
+  const isRedial = socket?.origin && (socket.requests === 0 || socket.isUpgraded) && !lease;
+  const made = (socket?.pool ?? pool ?? (lease instanceof ClientExchange ? lease.pool : null))?.origin ?? null;
+  const dialled = socket && (socket.requests <= 1 || socket.pool?.kind === 'http2-session') ? socket.origin : null;
+  return [origin, dialled, made, isRedial ? (socket.peer?.dialler ?? null) : null];
+}
+
+export function factsOf(sighting: Sighting): Facts {
+  const { socket, lease, error, code } = sighting;
+  const { at, waitedMs, by, phase } = sighting.close;
+  const exchange = lease instanceof Exchange ? lease : null;
+  const request = lease instanceof ClientExchange ? lease : null;
+  const isOpen = socket !== null && phase !== 'dns' && phase !== 'connect' && phase !== 'queue';
+  const neverWrote = isOpen && !exchange && socket.bytesWritten + socket.unsentBytes === 0;
+  const isLost = isOpen && !exchange && (by === 'peer' || by === 'system') && socket.bytesRead > 0;
+  return {
+    at,
+    waitedMs,
+    waitedLonger: socket?.isAdopted === true && (exchange ? exchange.number <= 1 : socket.talk === null),
+    subject:
+      request?.overHttp2 || (exchange?.number === 0 && socket?.side === 'server')
+        ? 'stream'
+        : exchange
+          ? 'request'
+          : 'connection',
+    status: request?.status ?? 0,
+    heardSome: isOpen && phase === 'answer' && request !== null && !request.overHttp2 && !request.heardNothing,
+    neverWrote,
+    idleBeforeMs: request && request.idleBeforeMs >= 0 ? request.idleBeforeMs : null,
+    pool: sighting.pool?.kind ?? null,
+    blockedMs: loopBlocks.within(at - waitedMs, at),
+    jammedMs: phase === 'dns' && socket?.usesThreadPool ? threadPoolJams.within(at - waitedMs, at) : 0,
+    misfit: isOpen ? misfitOf(socket, code, error) : null,
+    nobodySpoke: neverWrote && phase === 'answer' && socket.bytesRead === 0 && by !== 'system' && waitedMs >= 100,
+    onlyIpv6: code === 'ECONNREFUSED' && triedOnlyIpv6(socket?.peer, error),
+    ownServer: socket?.side === 'server' || phase === 'listen' ? null : ownServerOf(peerOf(sighting), at),
+    tlsReason: by === 'protocol' ? tlsReasonOf(error) : null,
+    lostPeer: isLost && socket.peer?.series.server && !socket.isAdopted ? socket.peer : null,
+    timeline: socket && {
+      steps: socket.steps.slice(),
+      nextStep: socket.nextStep,
+      requests: socket.requests,
+      number: exchange?.number ?? 0,
+    },
+    unacknowledged: false,
+  };
+}
+
+function ownServerOf(peer: Peer | null, at: number): Facts['ownServer'] {
+  const server = ownServerAt(peer);
+  if (server?.isListening) return 'listening';
+  return server?.shutdown && at - server.shutdown.at < JUST_NOW_MS ? 'closed' : null;
+}
+
+function triedOnlyIpv6(peer: Peer | null | undefined, error: unknown): boolean {
+  if (!peer || peer.server.address.includes(':')) return false;
+  const errors = peek(error, 'errors');
+  return (Array.isArray(errors) ? (errors as unknown[]) : [error]).every((attempt) => {
+    const address = peek(attempt, 'address');
+    return typeof address === 'string' && address.includes(':') && peek(attempt, 'port') !== undefined;
+  });
+}
+
+function misfitOf(
+  { talk, side, requests, servesHttp, isUpgraded }: Connection,
+  code: string | null,
+  error: unknown,
+): string | null {
+  const reason = tlsReasonOf(error);
+  if (reason === 'http request' || reason === 'https proxy request') return 'plain HTTP, not TLS';
+  if (reason === 'wrong version number' || reason === 'packet length too long') return 'not TLS';
+  if (code?.startsWith('HPE_') || code === 'HTTPParserError') {
+    // Node's parser keeps the whole chunk, and undici's what it could not parse.
+    const theirs = requests <= 1 ? protocolOf(peek(error, 'rawPacket') ?? peek(error, 'data')) : null;
+    return theirs && theirs !== 'HTTP' ? `${theirs}, not HTTP/1` : null;
+  }
+  const theirs = side === 'client' && !servesHttp && !isUpgraded ? talk?.theirs : null;
+  // A client of these three speaks at once, and in kind.
+  return (theirs === 'SSH' || theirs === 'HTTP' || theirs === 'TLS') && talk?.ours !== theirs ? theirs : null;
+}
+
+/** A write's EPROTO has it only in its message: `…:SSL routines:function:reason:file…`. */
+function tlsReasonOf(error: unknown): string | null {
+  const message = peek(error, 'message');
+  const start = typeof message === 'string' ? message.indexOf(':SSL routines:') : -1;
+  const reason = start < 0 ? undefined : (message as string).slice(start, start + 200).split(':')[3];
+  return reason && !/[^a-z\d /]/.test(reason) ? reason : null;
+}

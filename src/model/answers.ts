@@ -1,0 +1,13 @@
+// Tells a rule when a server answers a route that it suspects. While there is none, an answer costs one comparison.
+import { keepingLastMatch } from '../support/last-match';
+import type { Exchange } from './records';
+
+/** By the label of the route's requests. Each is called once. */
+export const awaitedAnswers = new Map<string, () => void>();
+
+export function noticeAnswer(exchange: Exchange): void {
+  const route = keepingLastMatch(() => exchange.label(false));
+  const tell = awaitedAnswers.get(route);
+  awaitedAnswers.delete(route);
+  tell?.();
+}

@@ -1,0 +1,29 @@
+// What the bytes of a protocol that we do not know tell of who waits for whom. No payload is kept.
+import { protocolOf, type Protocol } from '../support/greetings';
+
+/** A WebSocket's pong or close. */
+const LONGEST_ACKNOWLEDGEMENT = 8;
+
+export class Talk {
+  /** What we have written since the peer last spoke, without acknowledgements. */
+  askedBytes = 0;
+  /** When we began that. */
+  askedAt = 0;
+  /** What each side's first bytes look like. Undefined until it has spoken. */
+  ours: Protocol | null | undefined;
+  theirs: Protocol | null | undefined;
+
+  heard(chunk: unknown): void {
+    if (this.theirs === undefined) this.theirs = protocolOf(chunk);
+    this.askedBytes = 0;
+  }
+
+  /** Returns true if it begins a question. */
+  wrote(chunk: unknown, bytes: number, mayAcknowledge: boolean): boolean {
+    if (this.ours === undefined) this.ours = protocolOf(chunk);
+    const begins = this.askedBytes === 0;
+    if (begins && mayAcknowledge && bytes <= LONGEST_ACKNOWLEDGEMENT) return false;
+    this.askedBytes += bytes || 1;
+    return begins;
+  }
+}

@@ -1,0 +1,45 @@
+// The failures of Node's HTTP client that its socket does not show.
+import { attribute, endBadly } from '../../model/bad-end';
+import { peerAt } from '../../model/peer';
+import { codeOf } from '../../support/redact';
+import type { RawClientRequest } from '../hooking/internals';
+import type { Probe } from '../hooking/probe';
+import { judgeError, placesOf } from '../net/bad-ends';
+import { closeOfLease } from '../net/close';
+import { recordOf } from '../net/socket';
+import { requestOf } from './client';
+
+export function hookRequestFailures(probe: Probe, requests: object): void {
+  probe.before('ClientRequest.destroy', requests, onDestroy);
+  // `socket hang up` and a parser's error never pass through the socket.
+  probe.subscribe('http.client.request.error', ({ request, error }) => {
+    const record = request.socket && recordOf(request.socket);
+    const told = requestOf(request)?.badEnd;
+    if (told) attribute(error, told);
+    else if (record) judgeError(record, error);
+  });
+}
+
+/** Node destroys the socket of any other request, and that tells. */
+function onDestroy(request: RawClientRequest, error: unknown): void {
+  const exchange = request.socket || request.destroyed ? undefined : requestOf(request);
+  if (!exchange || exchange.badEnd) return;
+  const { socket, phaseSince, pool } = exchange;
+  // An agent with no limit has no queue: it is making the connection, as that of a proxy does.
+  const { maxSockets = Infinity, maxTotalSockets = Infinity } = request.agent ?? {};
+  const phase = socket ? exchange.phase : Math.min(maxSockets, maxTotalSockets) < Infinity ? 'queue' : 'connect';
+  const code = error ? codeOf(error) : 'ECONNRESET';
+  const close = closeOfLease({ phase, phaseSince, socket }, null, code, { error });
+  const server = exchange.askedFor();
+  const peer = server && peerAt(server.address, server.port);
+  exchange.badEnd = endBadly({
+    close,
+    code,
+    error,
+    socket,
+    lease: exchange,
+    endedAt: placesOf(null, close),
+    peer,
+    pool,
+  });
+}

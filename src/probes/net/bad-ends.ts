@@ -1,0 +1,146 @@
+// Tells the model of each connection and request that ends badly, once, and ties the errors that follow to it.
+import { attribute, closeBehind, endBadly, type BadEnd } from '../../model/bad-end';
+import type { Close } from '../../model/close';
+import { ClientExchange } from '../../model/exchange';
+import type { Exchange } from '../../model/records';
+import { borrowOn, phaseStartOf } from '../../model/waits';
+import { budget } from '../../stacks/budget';
+import type { Stack } from '../../stacks/frame';
+import { codeOf } from '../../support/redact';
+import { closeOf, CUT_OFF } from './close';
+import { isRoutine } from './routine';
+import type { NetSocket } from './socket';
+import { timerOriginOf } from './timeouts';
+
+/**
+ * A socket that was destroyed while Node's HTTP client parsed its data. Only afterwards does it show whether the parser
+ * refused those bytes, or whether they completed the response.
+ */
+let undecided: { record: NetSocket; exchange: Exchange; close: Close; stack: Stack | null } | null = null;
+
+/** For the first `destroy()`, while the socket still has its requests. */
+export function judgeClose(record: NetSocket, close: Close, error: unknown): void {
+  const { owner, parting, badEnd } = record;
+  if (!record.isListed) return;
+  if (badEnd) return attribute(error, badEnd);
+  if (owner && !error && record.emitting === 'data' && record.socket.parser !== undefined && record.side === 'client') {
+    if (!owner.isDone) undecided = { record, exchange: owner, close, stack: stackOf(close) };
+  } else if (parting && (owner !== null || parting.bytesRead === record.bytesRead)) {
+    // The peer has only answered our own FIN.
+    report(record, parting.close, error, parting.stack);
+  } else if (owner || !isRoutine(record, close)) {
+    if (!isDismissal(close, error, owner)) report(record, close, error);
+  }
+  attribute(error, close);
+}
+
+/** With the error of another socket, a pipeline closes one that had nothing left to do. */
+function isDismissal({ phase }: Close, error: unknown, owner: Exchange | null): boolean {
+  return owner === null && phase === 'idle' && closeBehind(error) !== undefined;
+}
+
+/** After a `'data'` event, with the parser's error if there was one. */
+export function decide(error?: unknown): void {
+  if (!undecided) return;
+  const { record, exchange, close, stack } = undecided;
+  undecided = null;
+  const verdict: Close = error ? { ...close, by: 'protocol', code: codeOf(error) } : close;
+  record.badEnd = reportExchange(exchange, verdict, error, error ? null : stack);
+}
+
+/** For an error that Node hands to the program before it destroys the socket, or in place of that. */
+export function judgeError(record: NetSocket, error: unknown): void {
+  if (undecided?.record === record) return decide(error);
+  if (record.badEnd) return attribute(error, record.badEnd);
+  if (!record.isListed) return;
+  const close = closeOf(record, error);
+  // A program may emit an error of its own and carry on.
+  if (close.by !== 'program') judgeClose(record, close, error);
+}
+
+/** The peer has closed a connection in good order, and the program has written to it all the same. */
+export function judgeLateError(record: NetSocket, error: unknown): void {
+  const { badEnd, close } = record;
+  if (badEnd) attribute(error, badEnd);
+  else if (close?.by === 'peer' && codeOf(error) === 'EPIPE') report(record, { ...close, code: 'EPIPE' }, error);
+}
+
+/** A library may give up with `end()`. So may a client that has no more to say and still waits, so most verdicts wait. */
+export function judgeEnd(record: NetSocket): void {
+  const { owner } = record;
+  if (record.badEnd || record.parting || record.idle || !record.isListed || owner?.isDone) return;
+  if (!owner && record.emitting !== 'timeout' && record.phase === 'idle') return;
+  const close = closeOf(record, undefined);
+  if (close.by === 'peer' || (!owner && isRoutine(record, close))) return;
+  // A request that is ended while its socket connects is sent all the same.
+  if (close.expired || (close.by === 'timeout' && record.dialPhase !== null && !record.written))
+    report(record, close, undefined);
+  else if (record.dialPhase === null && (owner || close.phase !== 'send'))
+    record.parting = { close, stack: stackOf(close), bytesRead: record.bytesRead };
+}
+
+function report(record: NetSocket, close: Close, error: unknown, stack?: Stack | null): void {
+  if (!record.owner) {
+    const lease = record.dialledFor ?? borrowOn(record);
+    record.badEnd = endBadly({
+      close,
+      code: close.code,
+      error,
+      socket: record,
+      lease,
+      endedAt: placesOf(record, close, stack),
+    });
+  }
+  for (let exchange = record.owner; exchange; exchange = exchange.next) {
+    if (exchange.isDone) continue;
+    // Each stream of a session is in a phase of its own.
+    const isAlike = exchange === record.owner || close.phase === 'connect';
+    const own = isAlike ? close : { ...close, phase: exchange.phase, waitedMs: close.at - phaseStartOf(exchange) };
+    const told = reportExchange(exchange, own, error, stack);
+    record.badEnd ??= told;
+  }
+}
+
+/** `stack` is that of the call which ended it, if that is not the one under way. */
+export function reportExchange(exchange: Exchange, close: Close, error: unknown, stack?: Stack | null): Close | null {
+  const socket = exchange.socket as NetSocket | null;
+  if (!exchange.badEnd && !exchange.isDone && !isDroppedRedirect(exchange, close)) {
+    const code = codeSeenOn(exchange, close.code ?? (error ? codeOf(error) : null));
+    exchange.badEnd = endBadly({
+      close,
+      code,
+      error,
+      socket,
+      lease: exchange,
+      endedAt: placesOf(socket, close, stack),
+    });
+  }
+  if (exchange.badEnd) attribute(error, exchange.badEnd);
+  return exchange.badEnd;
+}
+
+/** Whoever follows a redirect has no use for its body. */
+function isDroppedRedirect({ status }: Exchange, { by }: Close): boolean {
+  return by === 'program' && status >= 300 && status < 400;
+}
+
+/** Node's `socket hang up` and `aborted` have this code, though the socket had no error. */
+function codeSeenOn(exchange: Exchange, code: string | null): string | null {
+  if (code === CUT_OFF) return 'ECONNRESET';
+  if (code === 'UND_ERR_INFO') return null;
+  const isNodes =
+    exchange instanceof ClientExchange && (exchange.socket as NetSocket | null)?.socket.parser !== undefined;
+  return code ?? (isNodes ? 'ECONNRESET' : null);
+}
+
+export function placesOf(
+  socket: NetSocket | null,
+  close: Close,
+  stack: Stack | null = stackOf(close),
+): BadEnd['endedAt'] {
+  return close.by === 'timeout' && socket && socket.expiredAt > 0 ? [stack, timerOriginOf(socket)] : [stack];
+}
+
+function stackOf({ by }: Close): Stack | null {
+  return by === 'program' || by === 'timeout' ? budget.ending.sample() : null;
+}

@@ -3,66 +3,6 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-// What each folder of src/ may import besides itself, `contract` and `support`. See docs/architecture.md.
-const LAYERS = {
-  contract: [],
-  support: [],
-  stacks: [],
-  model: ['stacks'],
-  probes: ['stacks', 'model', 'libraries'],
-  libraries: ['stacks', 'model', 'probes'],
-  rules: ['stacks', 'model'],
-  findings: ['stacks', 'model', 'rules', 'snapshot'],
-  failures: ['stacks', 'model', 'findings'],
-  snapshot: ['stacks', 'model', 'outputs'],
-  outputs: [],
-  tracer: ['stacks', 'model', 'probes', 'rules', 'findings', 'failures', 'outputs', 'snapshot'],
-  inspect: ['stacks', 'model', 'probes', 'libraries', 'findings', 'tracer', 'snapshot'],
-  cli: ['stacks', 'model', 'rules', 'findings', 'snapshot', 'outputs'],
-};
-const WITHOUT_NODE = ['contract', 'model', 'rules'];
-
-// What each folder of src/probes/ may import of the others.
-const PROBE_LAYERS = {
-  hooking: [],
-  net: ['hooking'],
-  http: ['hooking', 'net'],
-  http2: ['hooking', 'net'],
-  undici: ['hooking', 'net'],
-  drivers: ['hooking', 'net'],
-};
-
-function forbid(folder, allowed, all) {
-  const forbidden = Object.keys(all).filter((other) => ![folder, 'contract', 'support', ...allowed].includes(other));
-  return { regex: `^(\\.\\./)+(${forbidden.join('|')})(/|$)`, message: `${folder}/ may not import this folder.` };
-}
-
-function patternsFor(folder) {
-  return [
-    forbid(folder, LAYERS[folder], LAYERS),
-    {
-      regex: '^(\\.\\./)+(index|api|testing|jest|vitest|instrumentation)$',
-      message: 'Nothing imports an entry point.',
-    },
-    ...(WITHOUT_NODE.includes(folder) ? [{ regex: '^[^.]', message: `${folder}/ imports no module.` }] : []),
-  ];
-}
-
-const restrict = (path, patterns) => ({
-  files: [`src/${path}/**/*.ts`],
-  rules: { 'no-restricted-imports': ['error', { patterns }] },
-});
-
-const layering = [
-  ...Object.keys(LAYERS).map((folder) => restrict(folder, patternsFor(folder))),
-  ...Object.entries(PROBE_LAYERS).map(([folder, allowed]) =>
-    restrict(`probes/${folder}`, [
-      ...patternsFor('probes'),
-      forbid(folder, allowed, { ...PROBE_LAYERS, libraries: [] }),
-    ]),
-  ),
-];
-
 export default defineConfig(
   { ignores: ['dist/'] },
   js.configs.recommended,
@@ -70,18 +10,37 @@ export default defineConfig(
   { files: ['**/*.js'], languageOptions: { sourceType: 'commonjs' } },
   { files: ['test/**', '**/*.test.js'], languageOptions: { globals: globals.jest } },
   {
-    files: ['**/*.ts'],
-    extends: [tseslint.configs.strict],
+    files: ['**/*.{ts,mts}'],
+    extends: [tseslint.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/consistent-type-imports': ['error', { disallowTypeAnnotations: false }],
+      '@typescript-eslint/restrict-template-expressions': ['error', { allowNumber: true }],
+      // `return step()` is how a function that gives nothing leaves early.
+      '@typescript-eslint/no-confusing-void-expression': 'off',
+      '@typescript-eslint/no-meaningless-void-operator': 'off',
+      // Methods are taken off their objects on purpose: to hook them, and to be safe from the program's spies.
+      '@typescript-eslint/unbound-method': 'off',
+      // A hook's observer names the types of its arguments, and the reader of a hidden symbol that of its value.
+      '@typescript-eslint/no-unnecessary-type-parameters': 'off',
+      // The program's objects may be mocks or of another release than the types, and a callback may have set a flag.
+      '@typescript-eslint/no-unnecessary-condition': 'off',
+      // The model knows its records only by their abstract classes, and Node's internal members have no types.
+      '@typescript-eslint/no-unsafe-class-instance-assignment': 'off',
       // A require() inside a function is how a part is kept off the start-up path.
       '@typescript-eslint/no-require-imports': 'off',
       // A part of the tracer gets the values of another's exports once, when it is loaded.
       'no-restricted-syntax': ['error', "ExportNamedDeclaration > VariableDeclaration[kind='let']"],
     },
   },
-  layering,
+  // Fixtures belong to no project.
+  { files: ['test/**/*.{ts,mts}'], extends: [tseslint.configs.disableTypeChecked] },
+  {
+    // The program may use what is deprecated, and the tracer has to follow it there.
+    files: ['src/probes/**/*.ts', 'src/support/last-match.ts'],
+    rules: { '@typescript-eslint/no-deprecated': 'off' },
+  },
   {
     files: ['src/cli/**/*.ts'],
     ignores: ['src/cli/output.ts'],

@@ -69,11 +69,18 @@ const forNode = {
 // Packages are bundled, except those that the program and the tracer must share, and the optional add-ons of ws.
 const external = ['@opentelemetry/api', 'bufferutil', 'utf-8-validate'];
 const ours = { ...forNode, external, plugins: [keepEntriesApart] };
-const { 'otel-worker': worker, ...others } = entries;
+const { 'otel-worker': worker, cli, 'inspect-agent': agent, 'inspect-guard': guard, ...others } = entries;
 delete others.tracer;
 const fromSdk = new Set();
 const results = await Promise.all([
   build({ ...ours, entryPoints: others }),
+  // These are large, and the agent's text goes into the heap of a process that may have little room.
+  build({
+    ...ours,
+    entryPoints: { cli, 'inspect-agent': agent, 'inspect-guard': guard },
+    minifyWhitespace: true,
+    lineLimit: 160,
+  }),
   // --readable keeps its names, for a profile.
   buildTracer(ours, !process.argv.includes('--readable')),
   build({ ...forNode, entryPoints: { 'otel-worker': worker }, plugins: [importFromSdk(fromSdk)] }),

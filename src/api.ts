@@ -2,6 +2,7 @@ import type { Options } from './contract/options';
 import type { Tracer } from './contract/tracer';
 import { hold } from './tracer/thread';
 
+export { toError } from './outputs/to-error';
 export type { Clue, Failure } from './contract/failure';
 export type { Finding, Frame, Severity, SocketInfo, SocketState, TimelineEntry } from './contract/finding';
 export type { Options } from './contract/options';

@@ -2,6 +2,7 @@ import * as grafana from '@grafana/grafana-foundation-sdk/dashboard';
 import type { Rule } from '../../src/rules/rule';
 import { METRIC } from './metrics';
 import { driverPanels } from './panels/drivers';
+import { failurePanels } from './panels/failures';
 import { findingPanels } from './panels/findings';
 import { GUIDE_PANEL_ID, guidePanel } from './panels/guide';
 import { healthPanels } from './panels/health';
@@ -14,11 +15,16 @@ const UID = 'socket-tracer';
 /** Without hosted pages, links open the guide panel: the page's path lands in the fragment, where it does no harm. */
 const GUIDE_AS_DOCS = `d/${UID}?viewPanel=${GUIDE_PANEL_ID}#`;
 
+/** The kind of a variable's query in the Prometheus data source. */
+const LABEL_VALUES = 1;
+
 function labelVariable(name: string, title: string, series: string): grafana.QueryVariableBuilder {
+  const query = `label_values(${series}, ${name})`;
   return new grafana.QueryVariableBuilder(name)
     .label(title)
     .datasource(DATASOURCE)
-    .query(`label_values(${series}, ${name})`)
+    .definition(query)
+    .query({ qryType: LABEL_VALUES, query, label: name, metric: series, refId: name })
     .refresh(grafana.VariableRefresh.OnTimeRangeChanged)
     .sort(grafana.VariableSort.AlphabeticalAsc)
     .multi(true)
@@ -36,6 +42,7 @@ function docsVariable(docsUrl: string): grafana.TextBoxVariableBuilder {
 }
 
 export function dashboardJson(rules: readonly Rule[], docsUrl: string = GUIDE_AS_DOCS): string {
+  // eslint-disable-next-line @typescript-eslint/no-deprecated -- only the newest Grafana reads its successor's schema
   const builder = new grafana.DashboardBuilder('socket-tracer')
     .uid(UID)
     .description('Socket faults in Node.js services, and the sockets and pools around them.')
@@ -51,6 +58,7 @@ export function dashboardJson(rules: readonly Rule[], docsUrl: string = GUIDE_AS
 
   const rows = {
     Findings: findingPanels(),
+    Failures: failurePanels(),
     'Database pools': driverPanels(),
     'Sockets and pools': socketPanels(),
     'The tracer': healthPanels(),
@@ -64,5 +72,6 @@ export function dashboardJson(rules: readonly Rule[], docsUrl: string = GUIDE_AS
   const dashboard = builder.build();
   // The SDK lays the panels out, but does not number them.
   dashboard.panels?.forEach((panel, index) => (panel.id ||= index + 1));
-  return `${JSON.stringify(dashboard, null, 2)}\n`;
+  // The SDK gives every link the placement that only a dashboard's own links may have.
+  return `${JSON.stringify(dashboard, (key, value: unknown) => (key === 'placement' && value === 'inControlsMenu' ? undefined : value), 2)}\n`;
 }

@@ -3,6 +3,7 @@
 export const METRIC = {
   findings: 'socket_tracer_findings_total',
   sites: 'socket_tracer_finding_sites_total',
+  failures: 'socket_tracer_failures_total',
   sockets: 'socket_tracer_socket_count',
   socketErrors: 'socket_tracer_socket_errors_total',
   listeners: 'socket_tracer_socket_listeners',
@@ -26,6 +27,8 @@ export const LABEL = {
   file: 'code_file_path',
   line: 'code_line_number',
   driver: 'socket_tracer_driver',
+  by: 'socket_tracer_failure_by',
+  phase: 'socket_tracer_failure_phase',
   side: 'socket_tracer_side',
   state: 'socket_tracer_state',
   event: 'socket_tracer_event',

@@ -5,6 +5,7 @@
 import { writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { build, transform } from 'esbuild';
+import { Chunk } from './chunk.mjs';
 
 const ENTRY = 'tracer/holds';
 const LATE = [
@@ -18,16 +19,8 @@ const LATE = [
   'tracer/snapshot',
 ];
 const PARTS = 'tracer-parts.json';
-const IMPORT = /^import (?:\{([^}]*)\} from )?"([^"]+)";$/gm;
-const EXPORT = /^export \{([^}]*)\};$/m;
 
 const fileOf = (source) => `./${source.replaceAll('/', '-')}.js`;
-const pairsOf = (list = '') =>
-  list
-    .split(',')
-    .map((item) => item.trim().split(' '))
-    .filter(([name]) => name && name !== '__require')
-    .map((words) => [words[0], words.at(-1)]);
 
 /** `options` are those of the other bundles. Returns the metafile. */
 export async function buildTracer(options, minify) {
@@ -50,7 +43,7 @@ export async function buildTracer(options, minify) {
     splitting: true,
     write: false,
   });
-  const chunks = new Map(outputFiles.map(({ path, text }) => [`./${basename(path)}`, text]));
+  const chunks = new Map(outputFiles.map(({ path, text }) => [`./${basename(path)}`, new Chunk(text)]));
   const shrink = async (code) => (await transform(code, { minify, lineLimit: 160, target: options.target })).code;
   const { code, parts } = await link(chunks, shrink);
   writeFileSync(join(options.outdir, 'tracer.js'), code);
@@ -64,22 +57,17 @@ async function link(chunks, shrink) {
   const atStart = inLoadOrder(chunks, fileOf(ENTRY));
 
   const functionOf = (name) => {
-    const body = chunks
-      .get(name)
-      .replace(IMPORT, (_, list, from) => {
-        const pairs = pairsOf(list);
-        if (!chunks.has(from))
-          builtins.set(from, new Set([...(builtins.get(from) ?? []), ...pairs.map(([key]) => key)]));
-        return `const { ${pairs.map(([key, local]) => `${key}: ${local}`)} } = load("${from}");`;
-      })
-      .replace(EXPORT, (_, list) => `return { ${pairsOf(list).map(([local, key]) => `${key}: ${local}`)} };`)
-      .replace(/\b__require\("([^"]+)"\)/g, (_, id) => {
-        if (atStart.includes(name) && !chunks.has(id)) return `require("${id}")`;
-        if (!chunks.has(id)) outside.add(id);
-        return chunks.has(id) ? `load("${id}")` : `outside["${id}"]()`;
-      })
-      .replace(/\b__require\.cache\b/g, 'outside.cache()')
-      .replace(/^var __require = [^]*?^\}\);$/m, '');
+    const chunk = chunks.get(name);
+    for (const { from, names } of chunk.imports) {
+      if (!chunks.has(from)) builtins.set(from, new Set([...(builtins.get(from) ?? []), ...names.map(([key]) => key)]));
+    }
+    const requireOf = (id) => {
+      if (chunks.has(id)) return `load("${id}")`;
+      if (atStart.includes(name)) return `require("${id}")`;
+      outside.add(id);
+      return `outside["${id}"]()`;
+    };
+    const body = chunk.asFunctionBody({ requireOf, cache: 'outside.cache()' });
     return `(function (load, outside, __filename, __dirname) {\n"use strict";\n${body}\n})`;
   };
 
@@ -118,7 +106,7 @@ async function link(chunks, shrink) {
 }
 
 function inLoadOrder(chunks, name, order = []) {
-  for (const [, , from] of chunks.get(name).matchAll(IMPORT)) if (chunks.has(from)) inLoadOrder(chunks, from, order);
+  for (const { from } of chunks.get(name).imports) if (chunks.has(from)) inLoadOrder(chunks, from, order);
   if (!order.includes(name)) order.push(name);
   return order;
 }

@@ -1,6 +1,15 @@
 import type { Severity, SocketInfo, TimelineEntry } from '../contract/finding';
 import type { Section } from '../contract/rows';
 
+/** What the page shows besides the findings. */
+export interface Page {
+  /** The rules have run to the end, and found nothing. */
+  isClean: boolean;
+  remarks: string[];
+  failures: Section;
+  snapshots: SnapshotCard[];
+}
+
 /** A snapshot, worded for the page as a finding is in a `Card`. */
 export interface SnapshotCard {
   pid: number;
@@ -17,9 +26,14 @@ export interface Card {
   severity: Severity;
   /** The culprit's package, `(app)` or `(unknown)`. */
   package: string;
+  /** The culprit's file, or `(unknown)`. */
+  file: string;
   place: string;
   message: string;
   hint: string;
+  /** Such as why no line is known. */
+  notes: string[];
+  nextSteps: [label: string, command: string][];
   count: number;
   /** When it was first and last seen. */
   times: [first: string, last: string];

@@ -7,6 +7,7 @@ import type { Style } from '../outputs/pretty';
 import { printable } from '../support/text';
 import { redacted } from '../support/credentials';
 import { cannot } from './errors';
+import { isInActions, withoutCommands } from './formats/github';
 
 type Format<Data> = (data: Data) => Iterable<string>;
 
@@ -17,6 +18,11 @@ export const asIs: Format<string> = (text) => [text];
 
 export function styleOf(stream: 'stdout' | 'stderr'): Style {
   return { colour: wantsColour(process[stream].fd, process.env), cwd: process.cwd() };
+}
+
+/** For text that people read, which in GitHub Actions must not pass for a workflow command. */
+export function asText<Data>(format: Format<Data>): Format<Data> {
+  return isInActions() ? (data) => Array.from(format(data), withoutCommands) : format;
 }
 
 /** Writes a command's result to standard output. */
@@ -43,7 +49,10 @@ export function printToStderr<Data>(data: Data, format: Format<Data>): void {
 
 /** Writes one line for the user to standard error. */
 export function tell(message: string): void {
-  printToStderr(message, (text) => [`socket-tracer: ${printable(text)}\n`]);
+  printToStderr(
+    message,
+    asText((text) => [`socket-tracer: ${printable(text)}\n`]),
+  );
 }
 
 /** Replaces the terminal's last line. Returns false if there is no terminal. */

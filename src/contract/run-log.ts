@@ -9,15 +9,17 @@ export interface RunSetup {
   log: string;
   /** The findings file that `run` will read. */
   findings: string;
-  /** A JSON Lines file of `RunFailures`, each with a `thread` that tells its writer from the others. An older command has none. */
-  failures?: string;
+  /** A JSON Lines file of `RunNews`, each with a `thread` that tells its writer from the others. An older command has none. */
+  news?: string;
 }
 
-export interface RunFailures {
+export interface RunNews {
   /** Each with its count since the thread last told of it. */
-  failures: Failure[];
+  failures?: Failure[];
   /** All that the thread still waits for, in place of what it has told before. */
   waits?: Failure[];
+  /** A finding that these entries of `SOCKET_TRACER_IGNORE` have kept back. */
+  ignored?: { fingerprint: string; entries: string[] };
 }
 
 /** A thread's latest entry counts. */

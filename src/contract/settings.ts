@@ -2,6 +2,8 @@ import type { Options } from './options';
 
 /** One entry of `SOCKET_TRACER_IGNORE`. */
 export interface Suppression {
+  /** As it was typed, in lower case. */
+  text: string;
   rule: string;
   /** A package's name, a part of a path or a glob, in lower case; null for any culprit. */
   where: string | null;

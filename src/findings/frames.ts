@@ -61,7 +61,9 @@ function packageOf(file: string): Frame['package'] {
   if (known) return known;
   try {
     // The manifest has the real name of a package that is installed under an alias.
-    const manifest = JSON.parse(files.read(join(folder, 'package.json')).toString()) as Record<string, unknown>;
+    const manifest = JSON.parse(files.read(join(folder, 'package.json')).toString()) as Partial<
+      Record<string, string | number>
+    >;
     const found = { name: clip(String(manifest.name ?? name), 214), version: clip(String(manifest.version ?? '')) };
     if (packages.size < MAX_PACKAGES) packages.set(folder, found);
     return found;

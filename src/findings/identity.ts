@@ -24,8 +24,12 @@ export function fingerprintOf(text: string): string {
   return createHash('sha256').update(text).digest('hex').slice(0, 16);
 }
 
-export function isIgnored(ignore: readonly Suppression[], rule: string, { culprit, fingerprint }: Identity): boolean {
-  return ignore.some((entry) => {
+export function entriesIgnoring(
+  ignore: readonly Suppression[],
+  rule: string,
+  { culprit, fingerprint }: Identity,
+): Suppression[] {
+  return ignore.filter((entry) => {
     if (entry.rule !== '*' && entry.rule !== rule) return false;
     if (entry.fingerprint) return entry.fingerprint === fingerprint;
     if (entry.where === null) return true;

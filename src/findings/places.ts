@@ -67,7 +67,10 @@ export class Places {
   of(rule: Rule, { socket, peer: given, exchange = socket?.owner ?? undefined }: Violation): Place {
     const name = `${rule.id} ${(socket?.peer ?? given)?.name ?? ''}`.trim();
     if (this.peers.size >= MAX_PEERS && !this.peers.has(name)) this.peers.clear();
-    const { peer, routes } = upsert(this.peers, name, () => ({ peer: new Place(name), routes: new Map() }));
+    const { peer, routes } = upsert(this.peers, name, () => ({
+      peer: new Place(name),
+      routes: new Map<string, Place>(),
+    }));
     const label = exchange?.label(false) ?? '';
     const route = routes.has(label) || routes.size < MAX_ROUTES ? label : 'other routes';
     return upsert(routes, route, () => new Place(`${name} ${route}`.trim(), peer));

@@ -14,7 +14,7 @@ import { blameOf, framesToJudge } from './culprit';
 import { complete, draft, framesToShow, type Draft, type Reported } from './draft';
 import { resolveFrame } from './frames';
 import { Hiding } from './hiding';
-import { fingerprintOf, identify, isIgnored, type Identity } from './identity';
+import { fingerprintOf, identify, entriesIgnoring, type Identity } from './identity';
 import { Place, Places } from './places';
 import { Repeats } from './repeats';
 
@@ -27,6 +27,8 @@ export interface Listener {
   /** Every occurrence that is not ignored. Returns true if it cannot wait to be folded with others. */
   occurred(rule: Rule, author: string, count: number, identity: Identity): boolean;
   publish(reported: Reported, isRepeat: boolean): void;
+  /** The first occurrence of a finding that these entries of the setting match. */
+  ignored(fingerprint: string, entries: string[]): void;
 }
 
 interface Occurrence {
@@ -185,11 +187,16 @@ export class Reporter {
 
   private identityOf(rule: Rule, blamed: Blamed): Identity | null {
     let known = this.identities.get(rule);
-    if (!known || known.size > MAX_KNOWN_CULPRITS) this.identities.set(rule, (known = new Map()));
+    if (!known || known.size > MAX_KNOWN_CULPRITS)
+      this.identities.set(rule, (known = new Map<Blamed, Identity | null>()));
     let identity = known.get(blamed);
     if (identity === undefined) {
       identity = blamed instanceof Place ? identify(blamed.name, 'unknown') : identify(rule.id, blamed);
-      if (isIgnored(this.ignore, rule.id, identity)) identity = null;
+      const entries = entriesIgnoring(this.ignore, rule.id, identity).map(({ text }) => text);
+      if (entries.length > 0) {
+        this.listener.ignored(identity.fingerprint, entries);
+        identity = null;
+      }
       known.set(blamed, identity);
     }
     return identity;

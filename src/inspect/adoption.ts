@@ -18,17 +18,10 @@ import { isInstance } from '../snapshot/instance';
 import { Mirror, type Callback } from '../snapshot/mirror';
 import { refillBudget } from '../stacks/budget';
 import { peek } from '../support/peek';
+import type { Adopter } from './adopter';
 import { adoptAgent, adoptHttp, globalAgents, isAgent } from './older-http';
 import { adoptDispatcher, adoptSession, globalDispatchers, isDispatcher } from './older-undici';
 import { searchFrom } from './search';
-
-/** What the adoption of one kind of pool needs from the whole. */
-export interface Adopter {
-  /** Off if no hook is to be installed. */
-  probe: Probe;
-  /** Undefined if the socket is closed. `peer` is where its pool dials. */
-  adopt(socket: unknown, peer?: Peer | null): NetSocket | undefined;
-}
 
 const FULL_REFILL_MS = 3_600_000;
 

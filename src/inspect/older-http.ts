@@ -7,12 +7,12 @@ import type { Work } from '../model/slices';
 import type { RawAgent, RawClientRequest, RawResponse } from '../probes/hooking/internals';
 import { tag } from '../probes/hooking/tags';
 import { isAgent, poolOf } from '../probes/http/agent-pool';
-import { NodeRequest } from '../probes/http/client';
+import { NodeRequest } from '../probes/http/request';
 import { onRequest } from '../probes/http/server';
 import type { NetSocket } from '../probes/net/socket';
 import { now } from '../support/clock';
 import { peek } from '../support/peek';
-import type { Adopter } from './adoption';
+import type { Adopter } from './adopter';
 
 export { isAgent };
 

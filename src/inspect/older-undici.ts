@@ -12,7 +12,7 @@ import type { NetSocket } from '../probes/net/socket';
 import { noticeDispatcher, poolOfDispatcher, type DispatcherPool } from '../probes/undici/pool';
 import { startOverHttp2, UndiciExchange } from '../probes/undici/requests';
 import { peek } from '../support/peek';
-import type { Adopter } from './adoption';
+import type { Adopter } from './adopter';
 import { rest } from './older-http';
 
 export function globalDispatchers(): object[] {

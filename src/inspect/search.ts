@@ -90,7 +90,7 @@ function isNodes(variable: string): boolean {
   return variable.includes('Prototype') || variable === 'internalBinding' || variable.startsWith('ERR_INVALID_');
 }
 
-function* rootsOf(handles: object[], mirror: Mirror): Generator<unknown> {
+function* rootsOf(handles: object[], mirror: Mirror): Generator {
   // A driver's listeners on its socket lead to its connection, and from there to the pool.
   const peers = new Set<unknown>();
   let lookedAt = 0;

@@ -2,6 +2,9 @@
 import { keepingLastMatch } from '../support/last-match';
 import type { Exchange } from './records';
 
+/** The requests to this thread's HTTP/1 servers. */
+export const inbound = { received: 0, inFlight: 0, answered: 0 };
+
 /** By the label of the route's requests. Each is called once. */
 export const awaitedAnswers = new Map<string, () => void>();
 

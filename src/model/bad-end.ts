@@ -1,7 +1,6 @@
 // A dial, a lease or a connection that has ended before its work was done. Failures are made of these.
 import type { Stack } from '../stacks/frame';
 import type { Close } from './close';
-import { lives } from './life-observer';
 import type { Peer } from './peer';
 import type { Connection, Lease, Pool, Request } from './records';
 
@@ -29,11 +28,4 @@ export function closeBehind(error: unknown): Close | undefined {
 
 export function attribute(error: unknown, close: Close): void {
   if (typeof error === 'object' && error !== null && !closesOfErrors.has(error)) closesOfErrors.set(error, close);
-}
-
-/** Returns its close, by which a record shows that it has been told of. */
-export function endBadly(end: BadEnd): Close {
-  attribute(end.error, end.close);
-  lives.observer?.failed(end);
-  return end.close;
 }

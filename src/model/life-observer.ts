@@ -1,4 +1,5 @@
-import type { BadEnd } from './bad-end';
+import { attribute, type BadEnd } from './bad-end';
+import type { Close } from './close';
 import type { Connection } from './records';
 
 /** For telemetry and failures, which take in every socket and not only those that a rule suspects. */
@@ -12,3 +13,10 @@ export interface LifeObserver {
 }
 
 export const lives: { observer: LifeObserver | null } = { observer: null };
+
+/** Returns its close, by which a record shows that it has been told of. */
+export function endBadly(end: BadEnd): Close {
+  attribute(end.error, end.close);
+  lives.observer?.failed(end);
+  return end.close;
+}

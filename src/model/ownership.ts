@@ -1,7 +1,7 @@
 // Which request has a socket, and which pool.
 import { now } from '../support/clock';
 import { headerNames, type RawHeaders } from '../support/redact';
-import { awaitedAnswers, noticeAnswer } from './answers';
+import { awaitedAnswers, inbound, noticeAnswer } from './answers';
 import type { Close } from './close';
 import { events } from './events';
 import { ClientExchange } from './exchange';
@@ -11,9 +11,6 @@ import type { Connection, Exchange, Pool } from './records';
 import { watchPool } from './registry';
 import { awaitedRetries, noticeRetry } from './retries';
 import { note, Step } from './timeline';
-
-/** The requests to this thread's HTTP/1 servers. */
-export const inbound = { received: 0, inFlight: 0, answered: 0 };
 
 /** A client's request takes the socket. */
 export function acquire(socket: Connection, exchange: ClientExchange): void {

@@ -354,6 +354,7 @@ export abstract class Pool {
   }
 
   /** The pool that the program made. undici makes pools inside it, and it is they that have the queues. */
+  // eslint-disable-next-line @typescript-eslint/prefer-return-this-type -- a subclass gives another pool
   get root(): Pool {
     return this;
   }

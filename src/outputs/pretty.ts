@@ -28,8 +28,7 @@ export function formatFinding(finding: Finding, { colour, cwd }: Style): string 
     formatTimeline(finding).map((line) => paint('dim', line)),
     [
       ...wrap(finding.hint).map((line) => paint('green', line)),
-      `More: npx socket-tracer explain ${printable(finding.rule)}`,
-      `Ignore: SOCKET_TRACER_IGNORE=${printable(finding.fingerprint)}`,
+      ...nextStepsOf(finding).map(([label, command]) => `${label}: ${command}`),
     ],
   ].filter((lines) => lines.length > 0);
   const body = sections.map((lines) => lines.map((line) => `  ${line}\n`).join('')).join('\n');
@@ -42,9 +41,27 @@ export function formatRepeat(finding: Finding, { colour, cwd }: Style): string {
   return `${heading(finding, painter(colour))}${place}, ${plural(finding.count, 'more time')}\n`;
 }
 
+export function nextStepsOf({ rule, fingerprint }: Finding): [label: string, command: string][] {
+  return [
+    ['More', `npx socket-tracer explain ${printable(rule)}`],
+    ['Ignore', `SOCKET_TRACER_IGNORE=${printable(fingerprint)}`],
+  ];
+}
+
+/** Why the line at fault is missing, or is not one of the source. */
+export function notesOn(finding: Finding): string[] {
+  const { culprit, details } = finding;
+  if (!culprit) return [whyNoCulprit(finding, foldStacks(finding.stacks).length > 0)];
+  return typeof details.sourceMap === 'string' ? [details.sourceMap] : [];
+}
+
+export function shownPath(file: string, cwd: string): string {
+  const fromCwd = isAbsolute(file) ? relative(cwd, file) : file;
+  return fromCwd.startsWith('..') ? file : fromCwd;
+}
+
 export function formatFrame(frame: Frame, cwd: string): string {
-  const fromCwd = isAbsolute(frame.file) ? relative(cwd, frame.file) : frame.file;
-  const place = `${fromCwd.startsWith('..') ? frame.file : fromCwd}:${frame.line}:${frame.column}`;
+  const place = `${shownPath(frame.file, cwd)}:${frame.line}:${frame.column}`;
   return printable(frame.function ? `${frame.function} (${place})` : place);
 }
 
@@ -79,10 +96,11 @@ function formatStacks(finding: Finding, cwd: string, paint: Paint): string[] {
     });
     return [printable(count > 1 ? `${label} (${count} with this stack)` : label), ...rows];
   });
-  if (!culprit) return [...lines, ...wrap(whyNoCulprit(finding, lines.length > 0))];
+  const notes = notesOn(finding).flatMap(wrap);
+  if (!culprit) return [...lines, ...notes];
   const from = typeof details.culpritFrom === 'string' ? `, as seen in ${printable(details.culpritFrom)}` : '';
   const elsewhere = marked ? [] : [`at fault${from}`, paint('cyan', `> ${formatFrame(culprit, cwd)}`)];
-  return [...lines, ...elsewhere, ...(typeof details.sourceMap === 'string' ? wrap(details.sourceMap) : [])];
+  return [...lines, ...elsewhere, ...notes];
 }
 
 /** Gives the stacks that are identical but for Node's frames once, under the first one's label. */

@@ -1,5 +1,5 @@
+import { inbound } from '../model/answers';
 import { isTroubled } from '../model/losses';
-import { inbound } from '../model/ownership';
 import type { Connection } from '../model/records';
 import { callersBeforeGap } from '../stacks/async-window';
 import { budget } from '../stacks/budget';

@@ -1,6 +1,5 @@
-import { awaitedAnswers } from '../model/answers';
+import { awaitedAnswers, inbound } from '../model/answers';
 import { ServerExchange } from '../model/exchange';
-import { inbound } from '../model/ownership';
 import type { Connection } from '../model/records';
 import { duration } from '../support/text';
 import type { Rule } from './rule';

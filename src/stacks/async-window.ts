@@ -1,7 +1,7 @@
 // Finds the program's call behind an async gap. got, ky, the AWS SDK and Next's fetch send a request from a stack that
 // no longer shows it. While the window is open, each promise, timer and tick inherits the program's frames from the code
 // that made it. That costs a stack for each, so the window opens only on a suspicion, and is capped in time and stacks.
-import type { AsyncHook } from 'node:async_hooks';
+import { createHook, executionAsyncResource, type AsyncHook } from 'node:async_hooks';
 import { clearTimeout, now, setImmediate, setTimeout } from '../support/clock';
 import { captureOwn } from './capture';
 import type { Stack } from './frame';
@@ -15,8 +15,6 @@ const MAX_CALLERS = 256;
 const SETTLED_MS = 1000;
 const NO_CALLER: Stack = [];
 
-const asyncHooks = (): typeof import('node:async_hooks') => require('node:async_hooks');
-
 let hook: AsyncHook | undefined;
 let open: { since: number; until: number; timer?: NodeJS.Timeout; callers: WeakMap<object, Stack> } | undefined;
 let stacksLeft = MAX_STACKS;
@@ -27,7 +25,7 @@ const callersOfStacks = new WeakMap<Stack, Stack>();
 export function openWindow(ms: number): boolean {
   if (!open && stacksLeft < STACKS_TO_OPEN && !always) return false;
   open ??= { since: now(), until: 0, callers: new WeakMap() };
-  (hook ??= asyncHooks().createHook({ init })).enable();
+  (hook ??= createHook({ init })).enable();
   if (always || now() + ms <= open.until) return true;
   open.until = now() + ms;
   clearTimeout(open.timer);
@@ -56,7 +54,7 @@ export function refillWindow(elapsedMs: number): void {
 /** Remembers what led to a stack that has just been taken, if the window is open. */
 export function withCallers(stack: Stack): Stack {
   if (!open) return stack;
-  const chain = open.callers.get(asyncHooks().executionAsyncResource());
+  const chain = open.callers.get(executionAsyncResource());
   if (chain || always || now() - open.since >= SETTLED_MS) callersOfStacks.set(stack, chain ?? NO_CALLER);
   return stack;
 }
@@ -78,7 +76,7 @@ function init(_id: number, _type: string, _trigger: number, resource: object): v
   try {
     if (!open) return;
     if (!always && --stacksLeft < 0) return closeFromHook();
-    const inherited = open.callers.get(asyncHooks().executionAsyncResource());
+    const inherited = open.callers.get(executionAsyncResource());
     const own = captureOwn(init);
     const chain = own.length === 0 ? inherited : [...new Set([...own, ...(inherited ?? [])])].slice(0, MAX_CALLERS);
     // Node uses some resources again, such as a timer that is refreshed.

@@ -1,5 +1,5 @@
 // Which callback has led to which, across timers, promises and I/O. It slows every promise, so it runs only for a while.
-import type { AsyncHook } from 'node:async_hooks';
+import { createHook, executionAsyncId, executionAsyncResource, type AsyncHook } from 'node:async_hooks';
 import { clearTimeout, setTimeout } from '../support/clock';
 
 export interface Descent {
@@ -16,15 +16,12 @@ let hook: AsyncHook | null = null;
 let timer: NodeJS.Timeout | undefined;
 let everything = false;
 
-const asyncHooks = (): typeof import('node:async_hooks') => require('node:async_hooks');
-
 /** Follows, for `ms` from now, what descends from marks; with `all`, also the depth of everything else. */
 export function followLineage(ms: number, all: boolean): void {
   everything = all;
   clearTimeout(timer);
   timer = setTimeout(stopLineage, ms).unref();
   if (hook) return;
-  const { createHook, executionAsyncResource } = asyncHooks();
   hook = createHook({
     init(_id, _type, _trigger, resource: object) {
       try {
@@ -46,14 +43,13 @@ export function stopLineage(): void {
 
 /** Of the callback that is running. Null while nothing is followed. */
 export function currentDescent(): Descent | null {
-  return hook && (descents.get(asyncHooks().executionAsyncResource()) ?? ROOT);
+  return hook && (descents.get(executionAsyncResource()) ?? ROOT);
 }
 
 /** Marks what the running callback starts from now on, and the callbacks of `resources`. */
 export function markLineage(mark: object, resources: object[] = []): void {
   const from = currentDescent();
   if (!from) return;
-  const { executionAsyncId, executionAsyncResource } = asyncHooks();
   const descent = { mark, depth: from.depth };
   // Promises that are older than the hook all share one context.
   if (executionAsyncId() > 1) descents.set(executionAsyncResource(), descent);

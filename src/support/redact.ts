@@ -40,7 +40,7 @@ function isPlainWord(word: string): boolean {
   if (!PLAIN_WORD.test(word)) return false;
   if (plainWords.size >= MAX_PLAIN_WORDS) plainWords.clear();
   // A copy, as a slice would keep all of its path alive.
-  plainWords.add([...word].join(''));
+  plainWords.add(word.split('').join(''));
   return true;
 }
 

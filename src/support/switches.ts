@@ -12,3 +12,11 @@ export function readSwitch(text: string = ''): boolean | undefined {
 export function namesStream(text: string): boolean {
   return ['stderr', 'stdout', 'console', 'json', '-'].includes(text.trim().toLowerCase());
 }
+
+/** A comma inside a glob's braces does not end an entry. */
+export function listOf(text: string): string[] {
+  return text
+    .toLowerCase()
+    .split(/,(?![^{}]*\})|\n/)
+    .flatMap((entry) => entry.trim() || []);
+}

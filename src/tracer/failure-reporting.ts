@@ -1,6 +1,6 @@
 // From bad ends and waits to the outputs. It is loaded at the first of either.
 import { keyOf, type Failure } from '../contract/failure';
-import type { RunFailures } from '../contract/run-log';
+import type { RunNews } from '../contract/run-log';
 import type { Settings } from '../contract/settings';
 import { describe, framesOf } from '../failures/describe';
 import type { Entry } from '../failures/entry';
@@ -142,7 +142,7 @@ export class FailureReporting {
     if (!receipt) return;
     const unsent = (entry: Entry): number => entry.count - (this.sentToRun.get(entry) ?? 0);
     const due = entries.filter((entry) => unsent(entry) > 0).slice(0, limit);
-    const news: RunFailures = {
+    const news: RunNews = {
       failures: due.map((entry) => ({ ...describe(entry), count: unsent(entry) })),
       waits: waits?.().map(describe),
     };

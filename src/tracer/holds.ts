@@ -43,7 +43,7 @@ export function hold(given: Options | undefined, env: Env): Tracer {
   const handle: Tracer = {
     on(event: Event, listener: AnyListener) {
       if (!Object.hasOwn(wrappers, event))
-        throw new TypeError(`The tracer emits only 'finding' and 'failure', not '${String(event)}'.`);
+        throw new TypeError(`The tracer emits only 'finding' and 'failure', not '${String(event as unknown)}'.`);
       if (typeof listener !== 'function') throw new TypeError(`The listener for '${event}' must be a function.`);
       if (wrappers[event].has(listener) || !held.holds.has(options)) return handle;
       const wrapper: AnyListener = (answer) => listener(answer);

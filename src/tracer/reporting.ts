@@ -2,7 +2,7 @@
 import type { Finding } from '../contract/finding';
 import type { Settings } from '../contract/settings';
 import { portablePath } from '../findings/frames';
-import { Reporter } from '../findings/reporter';
+import { Reporter, type Listener } from '../findings/reporter';
 import type { Connection, Lease } from '../model/records';
 import { consoleStyle } from '../outputs/console';
 import { formatFinding } from '../outputs/pretty';
@@ -18,6 +18,7 @@ export interface Audience {
   telemetry: TelemetryFeed;
   /** Returns true if the occurrence cannot wait to be folded with others. */
   occurred(): boolean;
+  ignored: Listener['ignored'];
 }
 
 export interface Verdict {
@@ -30,9 +31,10 @@ export class Reporting {
   private readonly reporter: Reporter;
   private readonly verified = new Map<string, number>();
 
-  constructor({ listeners, telemetry, occurred }: Audience, settings: Settings) {
+  constructor({ listeners, telemetry, occurred, ignored }: Audience, settings: Settings) {
     this.publisher = new Publisher(listeners);
     this.reporter = new Reporter({
+      ignored,
       occurred: (rule, author, count, { fingerprint, culprit }) => {
         telemetry.occurred(rule, author, count, fingerprint, () =>
           culprit ? { file: portablePath(culprit), line: culprit.line } : {},

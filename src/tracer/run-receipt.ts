@@ -1,7 +1,7 @@
 // Tells `socket-tracer run` that a thread is traced, and later that it was checked. Silence alone could mean either.
 import { subscribe } from 'node:diagnostics_channel';
 import { appendFileSync, constants, openSync } from 'node:fs';
-import { RUN_VARIABLE, type RunFailures, type RunLogEntry, type RunSetup } from '../contract/run-log';
+import { RUN_VARIABLE, type RunNews, type RunLogEntry, type RunSetup } from '../contract/run-log';
 import { openSockets } from '../model/registry';
 import { RealDate } from '../support/clock';
 import { usingFile } from '../support/descriptors';
@@ -46,9 +46,9 @@ export class RunReceipt {
     else if (this.state !== null) this.note('checked');
   }
 
-  tell(news: RunFailures): void {
+  tell(news: RunNews): void {
     const thread = `${process.pid} ${threads().threadId} ${this.startedAt}`;
-    if (this.setup.failures) append(this.setup.failures, { thread, ...news });
+    if (this.setup.news) append(this.setup.news, { thread, ...news });
   }
 
   /** tsx dials its parent from each thread, in vain if it was loaded by --import. That leaves nothing to check. */

@@ -4,7 +4,7 @@ import type { Options } from '../contract/options';
 import { RUN_VARIABLE } from '../contract/run-log';
 import type { Settings, Suppression } from '../contract/settings';
 import { nearest } from '../support/nearest';
-import { DISABLED, namesStream, readSwitch } from '../support/switches';
+import { DISABLED, listOf, namesStream, readSwitch } from '../support/switches';
 import { clip } from '../support/text';
 import { allRules } from './load-rules';
 
@@ -36,7 +36,11 @@ const PARSERS: { [Name in keyof Settings]: Parser<Settings[Name]> } = {
   output: findingsFile,
   failures: (text, reject) => readSwitch(text) ?? reject('true or false'),
   patienceMs: wholeNumber(1, 2 ** 31 - 1, 'a whole number of milliseconds, 1 or more'),
-  ignore: (text, reject) => listOf(text).flatMap((entry) => suppression(entry, reject) ?? []),
+  ignore: (text, reject) =>
+    listOf(text).flatMap((entry) => {
+      const parsed = suppression(entry, reject);
+      return parsed ? { ...parsed, text: entry } : [];
+    }),
   enable: (text, reject) => listOf(text).flatMap((id) => ruleId(id, reject) ?? []),
   stacks: oneOf('auto', 'always', 'async'),
   exitCode: wholeNumber(0, 255, 'a whole number from 0 to 255'),
@@ -50,7 +54,7 @@ const NAMES = Object.keys(DEFAULTS) as (keyof Settings)[];
 /** A later set of options wins over an earlier one, and all of them over the environment. */
 export function readSettings(env: Env, options: readonly Options[], warn: (line: string) => void): Settings {
   const settings = { ...DEFAULTS };
-  const read = (name: keyof Settings, shownAs: string, value: unknown): void => {
+  const read = (name: keyof Settings, shownAs: string, value: Options[keyof Options]): void => {
     const text = String(value ?? '').trim();
     if (text === '' && !Array.isArray(value)) return;
     const parsed = PARSERS[name](text, (accepted, part = text) => {
@@ -66,7 +70,7 @@ export function readSettings(env: Env, options: readonly Options[], warn: (line:
     else if (variable === DISABLED) checkSwitch(variable, env[variable], warn);
     else if (variable !== RUN_VARIABLE) warn(unknown(variable, 'setting', [...NAMES.map(variableOf), DISABLED]));
   }
-  for (const [key, value] of options.flatMap((given) => Object.entries(given))) {
+  for (const [key, value] of options.flatMap((given) => Object.entries(given) as [string, Options[keyof Options]][])) {
     const name = NAMES.find((candidate) => candidate === key);
     if (name) read(name, `option ${name}`, value);
     else warn(unknown(key, 'option', NAMES));
@@ -110,14 +114,6 @@ function wholeNumber(min: number, max: number, accepted: string): Parser<number>
   };
 }
 
-/** A comma inside a glob's braces does not end an entry. */
-function listOf(text: string): string[] {
-  return text
-    .toLowerCase()
-    .split(/,(?![^{}]*\})|\n/)
-    .flatMap((entry) => entry.trim() || []);
-}
-
 function ruleId(id: string, reject: Reject): string | undefined {
   const ids = allRules().map((rule) => rule.id);
   if (ids.includes(id)) return id;
@@ -125,7 +121,7 @@ function ruleId(id: string, reject: Reject): string | undefined {
   return reject(meant ? `a rule's id, such as ${meant}` : `one of ${ids.join(', ')}`, id);
 }
 
-function suppression(entry: string, reject: Reject): Suppression | undefined {
+function suppression(entry: string, reject: Reject): Omit<Suppression, 'text'> | undefined {
   const isFingerprint = (text: string): boolean => /^[0-9a-f]{16}$/.test(text);
   if (isFingerprint(entry)) return { rule: '*', where: null, fingerprint: entry };
   if (/^[0-9a-f]{6,}$/.test(entry)) return reject('all 16 characters of a fingerprint', entry);
@@ -146,6 +142,7 @@ function signal(text: string, reject: Reject): string | undefined {
   const { signals } = (require('node:os') as typeof import('node:os')).constants;
   const name = text.toUpperCase().replace(/^(?:SIG)?/, 'SIG');
   const usable = name in signals && !/^SIG(?:KILL|STOP|SEGV|BUS|FPE|ILL)$/.test(name);
+  if (process.platform === 'win32' && !usable) return reject('SIGBREAK, which Ctrl-Break sends');
   return usable ? name : reject('the name of a signal that can be caught, such as SIGUSR2');
 }
 

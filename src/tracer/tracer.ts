@@ -170,8 +170,13 @@ export class ThreadTracer {
       // No later flush will come for what happens in the program's own 'exit' listeners.
       return this.exiting;
     };
+    const ignored = (fingerprint: string, entries: string[]): void =>
+      this.receipt?.tell({ ignored: { fingerprint, entries } });
     const { listeners, telemetry } = this;
-    return (this.reporting = new Reporting({ listeners: listeners.finding, telemetry, occurred }, this.settings));
+    return (this.reporting = new Reporting(
+      { listeners: listeners.finding, telemetry, occurred, ignored },
+      this.settings,
+    ));
   }
 
   private startFailureReporting(): FailureReporting {

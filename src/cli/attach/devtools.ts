@@ -29,8 +29,8 @@ export class Devtools {
   private isExiting = false;
 
   private constructor(private readonly socket: WebSocket) {
-    socket.on('message', (data) => {
-      const reply = JSON.parse(String(data)) as Reply;
+    socket.on('message', (data: Buffer) => {
+      const reply = JSON.parse(data.toString()) as Reply;
       this.waiting.get(reply.id ?? 0)?.(reply);
       this.waiting.delete(reply.id ?? 0);
       // A process that ends waits for its debuggers to leave.

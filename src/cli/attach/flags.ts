@@ -22,9 +22,14 @@ const WITH_VALUE =
   /^(?:-[rCep]|--(?:require|import|conditions|eval|print|title|env-file.*|(?:experimental-)?loader|.*-(?:port|signal|uid|dir|type|path|size|warning|order|read|write)))$/;
 
 export function flagsOf(pid: number): Flags {
-  const { options } = parse(firstArgumentsOf(pid).slice(1));
+  const args = firstArgumentsOf(pid).slice(1);
+  const { options } = parse(args);
   const envFiles = options.flatMap(([name, file]) => (name.startsWith('--env-file') && file ? readEnv(pid, file) : []));
-  const env = new Map([...envFiles, ...environmentOf(pid)]);
+  return flagsIn(args, new Map([...envFiles, ...environmentOf(pid)]));
+}
+
+export function flagsIn(args: string[], env: Map<string, string>): Flags {
+  const { options } = parse(args);
   const fromEnv =
     (env.get('NODE_OPTIONS') ?? '').match(/(?:"[^"]*"|[^\s"])+/g)?.map((word) => word.replaceAll('"', '')) ?? [];
   const flags: Flags = {

@@ -6,6 +6,7 @@ import { Devtools } from './devtools';
 import type { Duty } from './guarding';
 import { InspectorPorts, wasAsked, type Mark } from './inspector-ports';
 import { Link } from './link';
+import { awaitInspector } from './systems/opening';
 import { hasEnded } from './target';
 
 const POLL_MS = 50;
@@ -14,6 +15,8 @@ const LONGEST_WAIT_MS = 3_600_000;
 
 async function guard(duty: Duty): Promise<void> {
   if ('close' in duty) return void (await Promise.all(duty.close.map(closeOnceOpen)));
+  if ('closeElsewhere' in duty)
+    return (await awaitInspector(duty.closeElsewhere, LONGEST_WAIT_MS))?.devtools.closeInspector();
   const link = new Link(duty.from, duty.dismiss);
   await link.call('leave').finally(() => link.endVisit());
 }

@@ -4,11 +4,13 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { cannot } from '../errors';
 import type { Mark } from './inspector-ports';
+import type { Before } from './systems/opening';
 import type { Target } from './target';
 
 export type Duty =
   /** Close each inspector that our signal opens in these processes. */
   | { close: Mark[] }
+  | { closeElsewhere: Before }
   /** Take this caller's agent out. */
   | { dismiss: string; from: Target };
 
@@ -21,6 +23,7 @@ export async function startGuard(duty: Duty): Promise<Guard> {
   // In a session of its own, neither Ctrl-C nor a lost terminal reaches it.
   const child = spawn(process.execPath, [join(__dirname, 'inspect-guard.js')], {
     detached: true,
+    windowsHide: true,
     stdio: ['pipe', 'ignore', 'ignore'],
     env: { ...process.env, NODE_OPTIONS: '' },
   });

@@ -10,7 +10,8 @@ import { answererFor } from './answers';
 import type { Vitals } from './expressions';
 import { startGuard, type Guard } from './guarding';
 import { Link } from './link';
-import { checkVersion, nameOfTarget, Unreachable, type Target } from './target';
+import { checkVersion, Unreachable } from './refusals';
+import { nameOfTarget, type Target } from './target';
 
 /** The agent's code takes a third of this. With less left, V8 would do little but collect garbage. */
 const LEAST_SPARE_BYTES = 12 * MB;
@@ -33,7 +34,7 @@ export class Inspection {
     return this.visit(async (vitals) => {
       // It has passed no signal on, and may look like a wrapper later, when its sockets have closed.
       if ('pid' in this.target) this.target.force = true;
-      checkVersion(this.target, vitals.node);
+      checkVersion(nameOfTarget(this.target), vitals.node);
       this.checkRoom(vitals);
       if (request.watch) this.guard = await startGuard({ dismiss: this.link.caller, from: this.target });
       const { traced, project } = await this.link.call('begin', request);

@@ -3,10 +3,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { cannot, CommandError } from '../errors';
 import { endpointOf, isLoopback, listeners, nameOf, scanDescriptors, type Endpoint } from './connections';
 import { Devtools } from './devtools';
-import { startGuard } from './guarding';
+import { startGuard, type Guard } from './guarding';
 import { InspectorPorts, markOf, wasAsked, type Mark } from './inspector-ports';
 import { allPids, signalThreadWakeUps, statusOf } from './process';
-import { beyondLoopback, checkSignalIsSafe, hasEnded, Unreachable, type LocalTarget, type Target } from './target';
+import { beyondLoopback, Unreachable } from './refusals';
+import { SYSTEMS } from './systems';
+import { awaitInspector, lookBefore } from './systems/opening';
+import type { SystemName } from './systems/system';
+import { checkSignalIsSafe, hasEnded, type LocalTarget, type Target } from './target';
 import { descendantsOf } from './wrappers';
 
 const POLL_MS = 5;
@@ -28,12 +32,17 @@ interface Opened {
 }
 
 export async function enter(target: Target): Promise<Entry> {
+  if ('pid' in target && target.system) return enterWithoutProc(target, target.system);
   const devtools = await ('pid' in target ? alreadyOpen(target) : Devtools.connect(target));
-  if (devtools) return { devtools, leave: async () => devtools.disconnect() };
+  if (devtools) return leftOpen(devtools);
   if ('pid' in target) return enterBySignal(target);
   throw new CommandError(
-    `no inspector of Node's answers at ${nameOf(target)}. Start the process with --inspect, or send it SIGUSR1, and forward that port.`,
+    `no inspector of Node's answers at ${nameOf(target)}. Start the process with --inspect, and forward that port.`,
   );
+}
+
+function leftOpen(devtools: Devtools): Entry {
+  return { devtools, leave: () => Promise.resolve(devtools.disconnect()) };
 }
 
 /** Undefined if the time runs out first. */
@@ -73,14 +82,39 @@ async function enterBySignal(target: LocalTarget): Promise<Entry> {
       await sleep(10 * POLL_MS);
     throw error;
   });
-  const { devtools, endpoint, wasOpen } = opened;
+  return entryThrough(opened, guard, target.pid);
+}
+
+async function enterWithoutProc(target: LocalTarget, system: SystemName): Promise<Entry> {
+  const { pid } = target;
+  if (hasEnded(target)) throw new CommandError(`process ${pid} has ended.`);
+  const before = await lookBefore(target, system);
+  if ('devtools' in before) return leftOpen(before.devtools);
+  const guard = await startGuard({ closeElsewhere: before });
+  try {
+    SYSTEMS[system].openInspector(pid);
+  } catch (error) {
+    guard.release(false);
+    throw error instanceof CommandError ? error : cannot(`signal process ${pid}`, error);
+  }
+  const opened = await awaitInspector(before, BLOCKED_MS).catch(() => undefined);
+  if (opened) return entryThrough({ ...opened, wasOpen: false }, guard, pid);
+  guard.release(true);
+  if (hasEnded(target)) throw new CommandError(`process ${pid} has ended.`);
+  throw new Unreachable(
+    `process ${pid} has not opened its inspector within ${BLOCKED_MS / 1000} s. Its event loop may be blocked outside JavaScript; ` +
+      'its standard error names any other cause. Should the inspector open within an hour, it will be closed again.',
+  );
+}
+
+async function entryThrough({ devtools, endpoint, wasOpen }: Opened, guard: Guard, pid: number): Promise<Entry> {
   const leave = async (): Promise<void> => {
     guard.release(!wasOpen && !(await within(CLOSING_MS, devtools.closeInspector())));
     devtools.disconnect();
   };
   if (wasOpen || isLoopback(endpoint.address)) return { devtools, leave };
   await leave();
-  throw new Unreachable(`process ${target.pid} ${beyondLoopback(nameOf(endpoint), 'did')}`);
+  throw new Unreachable(`process ${pid} ${beyondLoopback(nameOf(endpoint), 'did')}`);
 }
 
 async function signalAndConnect(mark: Mark): Promise<Opened> {

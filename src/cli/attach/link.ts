@@ -8,7 +8,8 @@ import { whereItSpins } from './blocked';
 import { Disconnected } from './devtools';
 import { callOf, VITALS, type Vitals } from './expressions';
 import { BLOCKED_MS, enter, within, type Entry } from './inspector';
-import { hasEnded, nameOfTarget, Unreachable, type Target } from './target';
+import { Unreachable } from './refusals';
+import { hasEnded, nameOfTarget, type Target } from './target';
 
 const ANSWER_MS = 20_000;
 /** Two commands at once may close the inspector under one another. */

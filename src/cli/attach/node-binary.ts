@@ -5,7 +5,7 @@ import { readProc } from './process';
 
 const CHUNK_BYTES = 2 ** 20;
 const OVERLAP_BYTES = 64;
-/** Node exports this for its addons, and a program's exports are named near its start. */
+/** Node exports this for its addons, and on Linux a program's exports are named near its start. */
 const EXPORT = { text: 'node_module_register', withinBytes: 8 * 2 ** 20 };
 /** The name that the inspector gives itself. */
 const PRODUCT = 'node.js/v';
@@ -21,21 +21,24 @@ export function nodeVersionOf(pid: number): string | null {
   const [, library, abi, isReplaced] = LIBRARY.exec(readProc(pid, 'maps')) ?? [];
   // After an upgrade, only root could read the library that runs. The process tells its version once it is attached to.
   if (isReplaced) return Number(abi) < ABI_OF_NODE_20 ? '19 or older' : 'unknown';
-  const file = library ? `/proc/${pid}/root${library}` : `/proc/${pid}/exe`;
+  return versionOfFile(library ? `/proc/${pid}/root${library}` : `/proc/${pid}/exe`, EXPORT.withinBytes);
+}
+
+export function versionOfFile(file: string, exportsWithinBytes: number): string | null {
   try {
     const { dev, ino } = statSync(file);
     const key = `${dev}:${ino}`;
-    if (!versions.has(key)) versions.set(key, versionIn(file));
+    if (!versions.has(key)) versions.set(key, versionIn(file, exportsWithinBytes));
     return versions.get(key) ?? null;
   } catch {
     return null;
   }
 }
 
-function versionIn(file: string): string | null {
+function versionIn(file: string, exportsWithinBytes: number): string | null {
   const fd = openSync(file, 'r');
   try {
-    if (textsAfter(fd, EXPORT.text, EXPORT.withinBytes).next().done) return null;
+    if (textsAfter(fd, EXPORT.text, exportsWithinBytes).next().done) return null;
     for (const text of textsAfter(fd, PRODUCT, Infinity)) {
       const version = /^\d+\.\d+\.\d+/.exec(text)?.[0];
       if (version) return version;

@@ -1,4 +1,4 @@
-// This user's Node processes, from /proc alone.
+// This user's Node processes.
 import { existsSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { figure } from '../../outputs/snapshot-rows';
@@ -9,18 +9,29 @@ import { connectionsOf, endpointOf, kernelSockets, type KernelSocket } from './c
 import { scriptIn } from './flags';
 import { nodeVersionOf } from './node-binary';
 import { allPids, argumentsOf, linkOf, statusOf } from './process';
+import { otherSystem, SYSTEMS } from './systems';
 
 export interface NodeProcess {
   pid: number;
-  node: string;
-  /** TCP connections. */
-  sockets: number;
+  /** This and the count of TCP connections are null without /proc. */
+  node: string | null;
+  sockets: number | null;
   listening: number[];
   command: string;
 }
 
 /** The one with the most sockets comes first. */
 export function nodeProcesses(): NodeProcess[] {
+  const system = otherSystem();
+  if (!system) return processesInProc();
+  const listeners = SYSTEMS[system].listeners();
+  return SYSTEMS[system].nodeProcesses().map(({ pid, command }) => {
+    const ports = listeners.filter((listener) => listener.pid === pid).map(({ port }) => port);
+    return { pid, node: null, sockets: null, listening: [...new Set(ports)], command };
+  });
+}
+
+function processesInProc(): NodeProcess[] {
   const tables = new Map<string | null, KernelSocket[]>();
   const found = allPids().flatMap((pid) => {
     const node = pid !== process.pid && statusOf(pid)?.uid === process.geteuid?.() ? nodeVersionOf(pid) : null;
@@ -41,8 +52,8 @@ export function formatProcesses(processes: readonly NodeProcess[]): string {
     ['PID', 'SOCKETS', 'NODE', 'LISTENS ON', 'COMMAND'],
     ...processes.map(({ pid, sockets, node, listening, command }) => [
       String(pid),
-      figure(sockets),
-      node,
+      sockets === null ? '?' : figure(sockets),
+      node ?? '?',
       clip(listening.join(), 24),
       command,
     ]),

@@ -1,16 +1,17 @@
-// Decides, from /proc alone, whether a process may be attached to. SIGUSR1 ends most programs, so doubt means no.
+// Decides whether a process may be attached to. SIGUSR1 ends most programs, so doubt means no.
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
-import type { Frame } from '../../contract/finding';
 import { clip } from '../../support/text';
 import { CommandError } from '../errors';
-import { isLoopback, nameOf, type Endpoint } from './connections';
+import { nameOf, type Endpoint } from './connections';
 import { flagsOf, type Flags } from './flags';
 import { nodeVersionOf } from './node-binary';
 import { descriptorLimitsOf, descriptorsOf, linkOf, startTimeOf, statusOf } from './process';
+import { checkFlags, checkVersion, Unreachable } from './refusals';
+import { otherSystem, SYSTEMS } from './systems';
+import type { SystemName } from './systems/system';
 import { objectionTo } from './wrappers';
 
-const OLDEST_NODE = { major: 20, minor: 6 };
 /** The inspector's thread needs about ten, and Node aborts if it cannot have them. */
 const SPARE_DESCRIPTORS = 32;
 
@@ -23,27 +24,26 @@ export interface LocalTarget {
   flags: Flags;
   /** Signal it though it looks like a wrapper. */
   force: boolean;
+  /** Undefined on Linux. */
+  system?: SystemName;
 }
 
-/** The process is this user's Node, so what the kernel knows of its sockets can still be shown. */
-export class Unreachable extends CommandError {
-  constructor(
-    message: string,
-    readonly frames: Frame[] = [],
-  ) {
-    super(message);
-  }
-}
-
-export function requireLinux(): void {
-  if (process.platform === 'linux' && statusOf(process.pid)) return;
+export function requireKnownSystem(): void {
+  if (otherSystem() ?? statusOf(process.pid)) return;
   throw new CommandError(
-    'inspect needs Linux and its /proc, to tell that a process will survive the signal. ' +
+    'inspect PID needs Linux with its /proc, macOS or Windows, to tell that a process will survive it. ' +
       'Elsewhere, start the program with the tracer and SOCKET_TRACER_SNAPSHOT_SIGNAL=SIGUSR2, or with --inspect for "inspect HOST:PORT".',
   );
 }
 
 export function targetOf(pid: number, force: boolean): LocalTarget {
+  const system = otherSystem();
+  if (!system) return targetInProc(pid, force);
+  if (pid === process.pid) throw new CommandError(`process ${pid} is this command itself.`);
+  return { pid, startTime: SYSTEMS[system].identityOf(pid), flags: SYSTEMS[system].examine(pid, force), force, system };
+}
+
+function targetInProc(pid: number, force: boolean): LocalTarget {
   const status = statusOf(pid);
   if (!status) throw new CommandError(`there is no process ${pid}. "socket-tracer inspect" lists the Node processes.`);
   if (status.pid !== pid) throw new CommandError(`${pid} is a thread of process ${status.pid}. Inspect that.`);
@@ -68,7 +68,7 @@ export function targetOf(pid: number, force: boolean): LocalTarget {
     );
   }
   const target = { pid, startTime: startTimeOf(pid), flags: flagsOf(pid), force };
-  checkVersion(target, version);
+  checkVersion(`process ${pid}`, version);
   if (linkOf(pid, 'ns/net') !== linkOf(process.pid, 'ns/net')) {
     throw new Unreachable(
       `process ${pid} is in another network namespace. Run the command in its container, with docker exec or kubectl exec.`,
@@ -78,15 +78,6 @@ export function targetOf(pid: number, force: boolean): LocalTarget {
     throw new Unreachable(`process ${pid} is stopped, so it cannot answer. "kill -CONT ${pid}" lets it go on.`);
   }
   return target;
-}
-
-export function checkVersion(target: Target, version: string): void {
-  const [major = 0, minor = 0] = version.split('.').map((part) => Number.parseInt(part));
-  if (major < OLDEST_NODE.major || (major === OLDEST_NODE.major && minor < OLDEST_NODE.minor)) {
-    throw new Unreachable(
-      `${nameOfTarget(target)} runs Node ${version}, which is too old: inspect needs ${OLDEST_NODE.major}.${OLDEST_NODE.minor} or later.`,
-    );
-  }
 }
 
 /** For a process whose inspector is not open. A watch asks again before each visit. */
@@ -106,29 +97,20 @@ export function checkSignalIsSafe(target: LocalTarget, descendants: number[]): v
   }
   const objection = objectionTo(pid, descendants, force);
   if (objection) refuse(objection);
-  if (flags.takesSignal)
-    refuse(`runs with ${flags.takesSignal}, so SIGUSR1 would not open its inspector. It was sent nothing.`);
+  checkFlags(pid, flags);
   if (!statusOf(pid)?.catchesSigusr1) {
     refuse(
       'has SIGUSR1 turned off, so its inspector cannot be opened. It was sent nothing. The causes are --disable-sigusr1, ' +
         "the permission model, and a 'SIGUSR1' listener that was removed.",
     );
   }
-  if (!isLoopback(flags.inspector.address)) refuse(beyondLoopback(nameOf(flags.inspector), 'would'));
-  if (flags.hidesAddress)
-    refuse('runs with --inspect-publish-uid, so its inspector could be neither reached nor closed again.');
-}
-
-export function beyondLoopback(address: string, tense: 'would' | 'did'): string {
-  return (
-    `${tense === 'would' ? 'would open' : 'opened'} its inspector on ${clip(address)}, beyond loopback, where other machines could run code in it. ` +
-    `${tense === 'would' ? 'It was sent nothing' : 'It is closed again'}. Start the process with --inspect-port=127.0.0.1:0.`
-  );
 }
 
 /** Behind a port, that shows only at the next visit. */
-export function hasEnded(target: Pick<LocalTarget, 'pid' | 'startTime'> | Endpoint): boolean {
-  return 'pid' in target && startTimeOf(target.pid) !== target.startTime;
+export function hasEnded(target: Pick<LocalTarget, 'pid' | 'startTime' | 'system'> | Endpoint): boolean {
+  if (!('pid' in target)) return false;
+  const { pid, system, startTime } = target;
+  return (system ? SYSTEMS[system].identityOf(pid) : startTimeOf(pid)) !== startTime;
 }
 
 export function nameOfTarget(target: Target): string {

@@ -14,7 +14,8 @@ import { parseAddress } from '../attach/flags';
 import { withPortHolders } from '../attach/port-holders';
 import { linkOf } from '../attach/process';
 import { formatProcesses, nodeProcesses } from '../attach/process-list';
-import { requireLinux, targetOf, Unreachable, type Target } from '../attach/target';
+import { Unreachable } from '../attach/refusals';
+import { requireKnownSystem, targetOf, type Target } from '../attach/target';
 import { awayAfter, parseDuration, patienceOf, waitOut, watchOf } from '../attach/watch';
 import { CommandError } from '../errors';
 import { inspectionAsHtml, inspectionAsJson, inspectionAsText, type Seen } from '../formats/inspection';
@@ -40,7 +41,7 @@ export const inspect = new Command('inspect')
   .description(
     `Shows which sockets a running Node process has open, what they wait for, its pools, and what
 keeps it from ending. The process needs no tracer. With no PID, lists this user's Node processes.
-It gets in through Node's inspector, which is open on loopback for a moment. Linux only.
+It gets in through Node's inspector, which is open on loopback for a moment.
 HOST:PORT is an inspector that is open already on loopback, such as a forwarded port.`,
   )
   .addOption(
@@ -64,14 +65,14 @@ async function execute(operands: string[], { format, for: duration, force }: Opt
   const [typed, ...others] = operands.map((operand) => operand.trim());
   if (others.length > 0) throw new CommandError(`inspect takes one PID, not ${operands.length}`);
   if (typed === undefined) {
-    requireLinux();
+    requireKnownSystem();
     if (ms !== null || format === 'html')
       throw new CommandError(`${ms === null ? '--format html' : '--for'} needs a PID`);
     await print(nodeProcesses(), (all) => [format === 'json' ? toJsonLine(all) : formatProcesses(all)]);
     return 0;
   }
   const pid = /^[1-9]\d{0,9}$/.test(typed) ? Number(typed) : null;
-  if (pid) requireLinux();
+  if (pid) requireKnownSystem();
   // Its files are shown as its own reports show them.
   const cwd = pid && linkOf(pid, 'cwd');
   const style = { ...styleOf('stdout'), ...(cwd && cwd !== '/' && { cwd }) };
@@ -105,7 +106,7 @@ async function look(target: Target, ms: number | null): Promise<Seen> {
   const { Inspection } = require('../attach/inspection') as typeof import('../attach/inspection');
   const inspection = new Inspection(target);
   const watch = ms === null ? null : watchOf(target, ms);
-  const atStart = 'pid' in target ? connectionsOf(target.pid) : null;
+  const atStart = 'pid' in target && !target.system ? connectionsOf(target.pid) : null;
   const connecting = atStart?.filter(({ state }) => state === 'SYN_SENT') ?? [];
   const dialled = Object.fromEntries(connecting.map(({ fd, remote }) => [fd, endpointOf(remote)]));
   try {

@@ -2,17 +2,26 @@ import { appendFileSync, mkdirSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { Command } from 'commander';
 import type { Severity } from '../../contract/finding';
+import { redacted } from '../../support/credentials';
 import { namesStream, readSwitch } from '../../support/switches';
-import { cannot, CommandError } from '../errors';
+import { plural } from '../../support/text';
+import { withPortHolders } from '../attach/port-holders';
+import { compare, entriesOf } from '../baseline/compare';
+import { readBaseline, rootOf, writeBaseline, type Entry } from '../baseline/file';
+import { cannot, CommandError, EXIT_WRONG_CALL } from '../errors';
+import { githubReport, isInActions } from '../formats/github';
 import { htmlReport } from '../formats/html';
 import { textReport } from '../formats/text';
 import { totalsOf } from '../formats/totals';
 import type { MergedFinding } from '../merge';
 import { runTraced } from '../running/child';
 import { coverageOf, type Coverage } from '../running/coverage';
-import { openFindingsFile } from '../running/findings-file';
+import { openFindingsFile, type FindingsFile } from '../running/findings-file';
+import { readNews } from '../running/news';
+import { commandLine, failuresToExplain, remarksOnIgnoring } from '../running/summary';
 import { choice, valued } from '../options';
-import { printToFile, printToStderr, styleOf, tell } from '../output';
+import { asText, printToFile, printToStderr, styleOf, tell } from '../output';
+import type { Report } from '../report';
 
 const FAILING: Record<'error' | 'warning' | 'never', Severity[]> = {
   error: ['error'],
@@ -20,10 +29,15 @@ const FAILING: Record<'error' | 'warning' | 'never', Severity[]> = {
   never: [],
 };
 
+const NOTHING: Report = { findings: [], failures: [], snapshots: [], totals: null, remarks: [] };
+
 interface Options {
   output?: string;
   html?: string;
   failOn: keyof typeof FAILING;
+  failures?: true;
+  baseline?: string;
+  updateBaseline?: true;
 }
 
 export const run = new Command('run')
@@ -43,51 +57,115 @@ Exits with the command's code if that is not 0, else with 1 if a finding fails t
       'warning',
     ),
   )
+  .option('--failures', 'Explain every connection and request that ended badly, also if the command passes')
+  .addOption(valued('--baseline <FILE>', 'Let the findings that FILE lists pass'))
+  .option('--update-baseline', "Write this run's findings to that file")
   .addHelpText('after', '\nExample: socket-tracer run --html report.html -- npm test')
   .passThroughOptions()
   .action(async (options: Options, { args }: Command) => {
     process.exitCode = await execute(args, options);
   });
 
-async function execute([program, ...args]: string[], options: Options): Promise<number> {
+async function execute(command: string[], options: Options): Promise<number> {
+  const [program, ...args] = command;
   if (!program) throw new CommandError('run needs a command, as in: socket-tracer run -- npm test');
-  const failing = FAILING[options.failOn];
-  const page = options.html;
+  const { html: page, baseline, updateBaseline } = options;
   const output = options.output ?? outputFromEnvironment();
-  if (page && output && resolve(page) === resolve(output)) {
-    throw new CommandError(`the page would replace the findings in ${output}. Give --html another file.`);
-  }
-  // Checked now, so that a wrong path does not cost a whole run.
-  if (output) refuseSpecialFile(output);
-  for (const file of [page, output]) if (file) ensureWritable(file);
+  checkFiles(options, output);
+  const known = baseline && !updateBaseline ? readBaseline(baseline) : [];
 
-  const findingsFile = openFindingsFile(output);
+  const files = openFindingsFile(output);
   let commandCode = 0;
   try {
     const { exitCode, traced } = await runTraced(program, args, {
-      findings: findingsFile.path,
-      log: findingsFile.log,
+      findings: files.path,
+      log: files.log,
+      news: files.news,
+    }).catch(async (error: unknown) => {
+      // Or the page of the last run would pass for this one's.
+      if (page && error instanceof CommandError) await writePage(page, { ...NOTHING, remarks: [error.message] });
+      throw error;
     });
     commandCode = exitCode;
-    const findings = await findingsFile.readNew();
-    const coverage = coverageOf(traced);
-    summarise(findings, coverage);
-    if (page) await writePage(page, findings, coverage);
-    return commandCode || Number(findings.some(({ severity }) => failing.includes(severity)));
+    const { report, everyFailure, isSound } = await judge(files, coverageOf(traced), known, options, exitCode !== 0);
+    summarise(report);
+    const ending = `${commandLine(command)} exited with ${exitCode}`;
+    if (page) await writePage(page, { ...report, failures: everyFailure, remarks: [ending, ...report.remarks] });
+    const fails = report.findings.some(({ severity }) => FAILING[options.failOn].includes(severity));
+    return commandCode || (updateBaseline && !isSound ? EXIT_WRONG_CALL : Number(fails));
   } catch (error) {
     // The command's own failure matters more to its caller than ours.
     throw commandCode && error instanceof CommandError ? new CommandError(error.message, commandCode) : error;
   } finally {
-    findingsFile.dispose();
+    files.dispose();
   }
 }
 
-/** "No findings" is said only if none can have been lost. */
-function summarise(findings: readonly MergedFinding[], { lines, isComplete }: Coverage): void {
-  const report = (): void => printToStderr(findings, (all) => textReport(all, styleOf('stderr')));
-  if (findings.length > 0) report();
-  for (const line of lines) tell(line);
-  if (findings.length === 0 && isComplete) report();
+/** Checked before the run, so that a wrong path does not cost one. */
+function checkFiles({ html: page, baseline, updateBaseline }: Options, output: string | undefined): void {
+  if (updateBaseline && !baseline) throw new CommandError('--update-baseline needs --baseline FILE');
+  if (page && output && resolve(page) === resolve(output)) {
+    throw new CommandError(`the page would replace the findings in ${output}. Give --html another file.`);
+  }
+  if (baseline && [page, output].some((file) => file && resolve(file) === resolve(baseline))) {
+    throw new CommandError(`${baseline} is the baseline. Give --html and --output other files.`);
+  }
+  if (output) refuseSpecialFile(output);
+  for (const file of [page, output]) if (file) ensureWritable(file);
+}
+
+/** `isSound`: no finding can have been lost. */
+async function judge(
+  files: FindingsFile,
+  coverage: Coverage,
+  known: Entry[],
+  options: Options,
+  hasFailed: boolean,
+): Promise<{ report: Report; everyFailure: Report['failures']; isSound: boolean }> {
+  const [read, news] = [await files.readNew(), await readNews(files.news)];
+  const isSound = coverage.isComplete && read.remarks.length === 0;
+  const { fresh: findings, remarks: onBaseline } = applyBaseline(read.findings, known, options, isSound);
+  const isExplaining = options.failures === true || hasFailed || options.html !== undefined;
+  const everyFailure = isExplaining ? withPortHolders(news.failures, process.pid) : news.failures;
+  const { shown, remarks: onFailures } = failuresToExplain(everyFailure, options.failures === true, hasFailed);
+  const remarks = [
+    ...read.remarks,
+    ...coverage.lines,
+    ...onFailures,
+    ...remarksOnIgnoring(news, isSound),
+    ...onBaseline,
+  ];
+  const none = read.findings.length > 0 ? 'no new findings' : totalsOf([]);
+  const totals = findings.length > 0 ? totalsOf(findings) : coverage.isComplete ? none : null;
+  return { report: { findings, failures: shown, snapshots: [], totals, remarks }, everyFailure, isSound };
+}
+
+function applyBaseline(
+  findings: MergedFinding[],
+  known: Entry[],
+  { baseline, updateBaseline }: Options,
+  isSound: boolean,
+): ReturnType<typeof compare> {
+  if (!baseline) return { fresh: findings, remarks: [] };
+  if (!updateBaseline) return compare(findings, known, rootOf(baseline), isSound);
+  if (!isSound)
+    return { fresh: findings, remarks: [`the baseline ${baseline} is not written, since findings may be missing`] };
+  writeBaseline(baseline, redacted(entriesOf(findings, rootOf(baseline))));
+  return { fresh: [], remarks: [`wrote ${plural(findings.length, 'finding')} to the baseline ${baseline}`] };
+}
+
+/** The last line is the verdict, or else why there is none. */
+function summarise(report: Report): void {
+  const show = (part: Report): void =>
+    printToStderr(
+      part,
+      asText((shown) => textReport(shown, styleOf('stderr'))),
+    );
+  const hasFindings = report.findings.length > 0;
+  show(hasFindings ? report : { ...report, totals: null });
+  report.remarks.forEach(tell);
+  if (!hasFindings) show({ ...NOTHING, totals: report.totals });
+  if (isInActions()) printToStderr(report.findings, (findings) => githubReport(findings, process.cwd()));
 }
 
 function outputFromEnvironment(): string | undefined {
@@ -121,11 +199,9 @@ function ensureWritable(file: string): void {
   }
 }
 
-async function writePage(file: string, findings: readonly MergedFinding[], { isComplete }: Coverage): Promise<void> {
+async function writePage(file: string, report: Report): Promise<void> {
   // The command may have cleaned the folder away.
   ensureWritable(file);
-  const found = findings.length > 0 ? totalsOf(findings) : 'nothing reported';
-  const totals = isComplete ? totalsOf(findings) : `${found}, but not every process was traced and checked`;
-  await printToFile(file, findings, (all) => htmlReport(all, styleOf('stderr'), undefined, totals));
+  await printToFile(file, report, (shown) => htmlReport(shown, styleOf('stderr')));
   tell(`the report is in ${file}`);
 }

@@ -2,7 +2,7 @@
 import type { Frame } from '../../contract/finding';
 import type { Section } from '../../contract/rows';
 import type { Snapshot } from '../../contract/snapshot';
-import { foldStacks, formatFrame, formatSocket } from '../../outputs/pretty';
+import { foldStacks, nextStepsOf, notesOn, shownPath, formatFrame, formatSocket } from '../../outputs/pretty';
 import { sectionsOf, summaryOf } from '../../outputs/snapshot-rows';
 import { rules } from '../../rules';
 import { OWNERSHIP_FAULTS } from '../../rules/rule';
@@ -23,7 +23,10 @@ export function toCard(finding: MergedFinding, cwd: string): Card {
     severity: finding.severity,
     package: culprit ? printable(culprit.package?.name ?? '(app)') : '(unknown)',
     place: culprit ? formatFrame(culprit, cwd) : 'The line at fault is not known',
+    file: culprit ? printable(shownPath(culprit.file, cwd)) : '(unknown)',
     message: printable(finding.message),
+    notes: notesOn(finding).map(printable),
+    nextSteps: nextStepsOf(finding),
     hint: printable(finding.hint),
     count: finding.count,
     times: [printable(finding.time), printable(finding.lastTime)],
@@ -81,5 +84,17 @@ function factsOf(finding: MergedFinding): Card['facts'] {
   ];
   return facts
     .filter(([, value]) => value !== undefined && value !== null)
-    .map(([name, value]) => [printable(name), printable(typeof value === 'string' ? value : JSON.stringify(value))]);
+    .map(([name, value]) => [
+      printable(name),
+      printable(fromLatin1(typeof value === 'string' ? value : JSON.stringify(value))),
+    ]);
+}
+
+/** Node reads a header's bytes as Latin-1, also where they are UTF-8, and `printable` has then escaped some of them. */
+function fromLatin1(text: string): string {
+  return text.replace(/[\xc2-\xf4](?:[\x80-\xbf]|\\{1,2}x[89][\da-f]){1,3}/g, (garbled) => {
+    const bytes = garbled.replace(/\\+x(..)/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+    const decoded = Buffer.from(bytes, 'latin1').toString();
+    return decoded.includes('\ufffd') ? garbled : decoded;
+  });
 }

@@ -3,18 +3,25 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Style } from '../../outputs/pretty';
-import type { SnapshotCard } from '../card';
-import type { MergedFinding } from '../merge';
-import { toCard } from './cards';
+import { failureSection } from '../../outputs/snapshot-rows';
+import { plural, printable } from '../../support/text';
+import type { Page, SnapshotCard } from '../card';
+import type { Report } from '../report';
+import { toCard, toSnapshotCard } from './cards';
 import { jsonReport } from './json';
-import { totalsOf } from './totals';
 
-export function* htmlReport(
-  findings: readonly MergedFinding[],
-  { cwd }: Style,
-  snapshots: SnapshotCard[] = [],
-  totals: string = totalsOf(findings),
-): Generator<string> {
+/** `cards` stand in for the report's snapshots, where there is more to say of them. */
+export function* htmlReport(report: Report, { cwd }: Style, cards?: SnapshotCard[]): Generator<string> {
+  const { findings, failures, snapshots, remarks } = report;
+  const totals =
+    report.totals ??
+    (snapshots.length > 0 ? plural(snapshots.length, 'snapshot') : 'nothing reported, but findings may be missing');
+  const page: Page = {
+    isClean: report.totals !== null && findings.length === 0 && snapshots.length === 0,
+    remarks: remarks.map(printable),
+    failures: failureSection('Failures and waits', failures, cwd),
+    snapshots: cards ?? snapshots.map(({ pid, snapshot }) => toSnapshotCard(pid, snapshot, cwd)),
+  };
   const style = readFileSync(join(__dirname, 'page/style.css'), 'utf8');
   const script = readFileSync(join(__dirname, 'page/main.js'), 'utf8');
   // No text of a finding is ever markup. Should that fail, the policy still lets nothing else run or load.
@@ -32,8 +39,8 @@ export function* htmlReport(
 <noscript>This page draws its findings with JavaScript. "socket-tracer report" also writes them as text.</noscript>
 <script type="application/json" id="cards">`;
   yield* jsonReport(findings.map((finding) => toCard(finding, cwd)));
-  yield '</script>\n<script type="application/json" id="snapshots">';
-  yield* jsonReport(snapshots);
+  yield '</script>\n<script type="application/json" id="page">';
+  yield* jsonReport([page]);
   yield `</script>
 <script>${script}</script>
 </body>

@@ -48,7 +48,8 @@ export function* inspectionAsJson({ pid, snapshot, findings, watch }: Seen): Gen
 export function inspectionAsHtml(seen: Seen, style: Style): Generator<string> {
   const card = toSnapshotCard(seen.pid, seen.snapshot, style.cwd, growthSection(seen, style.cwd));
   const totals = seen.traced || seen.watch ? totalsOfWatch(seen.findings, seen.watch) : 'no rule has run';
-  return htmlReport(seen.findings, style, [{ ...card, remarks: remarksOn(seen) }], totals);
+  const report = { findings: seen.findings, failures: [], snapshots: [seen], totals, remarks: [] };
+  return htmlReport(report, style, [{ ...card, remarks: remarksOn(seen) }]);
 }
 
 function growthSection({ watch }: Seen, cwd: string): Section {

@@ -1,13 +1,18 @@
 import type { Finding } from '../../contract/finding';
 import { painter } from '../../outputs/colour';
 import { formatFinding, formatFrame, type Style } from '../../outputs/pretty';
+import { formatFailure } from '../../outputs/pretty-failure';
+import { formatSnapshot } from '../../outputs/pretty-snapshot';
 import { clip } from '../../support/text';
-import { totalsOf } from './totals';
+import type { Report } from '../report';
 
-/** The totals come last, where a terminal leaves them in sight. */
-export function* textReport(findings: readonly Finding[], style: Style): Generator<string> {
+/** The totals come last, where a terminal leaves them in sight. The remarks go to standard error, with `tell()`. */
+export function* textReport({ findings, failures, snapshots, totals }: Report, style: Style): Generator<string> {
+  for (const { pid, snapshot } of snapshots)
+    yield `${formatSnapshot(snapshot, pid, style, '--format html shows all')}\n`;
+  for (const failure of failures) yield `socket-tracer: ${formatFailure(failure, style)}\n`;
   for (const finding of findings) yield `${formatFinding(finding, style)}\n`;
-  yield `socket-tracer: ${painter(style.colour)('bold', totalsOf(findings))}\n`;
+  if (totals !== null) yield `socket-tracer: ${painter(style.colour)('bold', totals)}\n`;
   if (findings.length > 1) yield* overview(findings, style.cwd);
 }
 

@@ -1,3 +1,4 @@
+import type { Failure } from '../../contract/failure';
 import type { Finding } from '../../contract/finding';
 import { plural } from '../../support/text';
 
@@ -10,4 +11,10 @@ export function totalsOf(findings: readonly Finding[]): string {
   });
   const occurrences = findings.reduce((sum, { count }) => sum + count, 0);
   return `${plural(findings.length, 'finding')} (${bySeverity.join(', ')}), ${plural(occurrences, 'occurrence')}`;
+}
+
+/** "2 network failures, 14 occurrences" */
+export function totalsOfFailures(failures: readonly Failure[]): string {
+  const occurrences = failures.reduce((sum, { count }) => sum + count, 0);
+  return `${plural(failures.length, 'network failure')}, ${plural(occurrences, 'occurrence')}`;
 }

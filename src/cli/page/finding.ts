@@ -5,14 +5,13 @@ import { drawTimeline } from './timeline';
 
 const drawn = new WeakMap<Card, HTMLDetailsElement>();
 
-/** Opens a finding and brings it into view. False if it is not on the page now. */
-export function reveal(card: Card): boolean {
+/** Opens a finding and brings it into view. */
+export function reveal(card: Card): void {
   const finding = drawn.get(card);
-  if (!finding?.isConnected) return false;
+  if (!finding?.isConnected) return;
   finding.open = true;
   finding.querySelector('summary')?.focus();
   finding.scrollIntoView();
-  return true;
 }
 
 /** Its body is drawn when it is first opened. */
@@ -35,6 +34,8 @@ function drawBody(card: Card): HTMLElement {
   const timeline = card.timeline.entries.length > 0 ? [drawTimeline(card.timeline)] : [];
   return html('div', { class: 'body' }, [
     html('p', { class: 'hint' }, [card.hint]),
+    ...card.notes.map((note) => html('p', { class: 'advice' }, [note])),
+    html('div', { class: 'steps' }, card.nextSteps.map(drawStep)),
     ...caption,
     ...timeline,
     html('div', { class: 'columns' }, [
@@ -47,6 +48,20 @@ function drawBody(card: Card): HTMLElement {
       card.facts.map(([name, value]) => html('div', {}, [html('dt', {}, [name]), html('dd', {}, [value])])),
     ),
   ]);
+}
+
+function drawStep([label, command]: Card['nextSteps'][number]): HTMLElement {
+  const code = html('code', {}, [command]);
+  const copy = html('button', { type: 'button', 'aria-label': `Copy ${command}` }, ['Copy']);
+  copy.addEventListener('click', () => {
+    // A page that is served without TLS has no clipboard, and the selection is then what is left.
+    getSelection()?.selectAllChildren(code);
+    (navigator.clipboard as Clipboard | undefined)?.writeText(command).then(
+      () => (copy.textContent = 'Copied'),
+      () => (copy.textContent = 'Selected'),
+    );
+  });
+  return html('div', {}, [html('span', { class: 'note' }, [label]), code, copy]);
 }
 
 function drawStack({ label, frames, count }: Card['stacks'][number]): HTMLElement[] {

@@ -6,7 +6,10 @@ import { drawFinding } from './finding';
 const BATCH = 50;
 const OPEN_ALL_UP_TO = 10;
 
-export function groupBy(cards: readonly Card[], field: 'rule' | 'package'): Map<string, [Card, ...Card[]]> {
+export function groupBy(
+  cards: readonly Card[],
+  field: 'rule' | 'severity' | 'package' | 'file',
+): Map<string, [Card, ...Card[]]> {
   const groups = new Map<string, [Card, ...Card[]]>();
   for (const card of cards) {
     const group = groups.get(card[field]);
@@ -16,20 +19,22 @@ export function groupBy(cards: readonly Card[], field: 'rule' | 'package'): Map<
   return groups;
 }
 
-export function drawGroups(cards: readonly Card[]): HTMLElement {
-  const startsOpen = (card: Card): boolean => cards.length <= OPEN_ALL_UP_TO || card === cards[0];
-  const groups = [...groupBy(cards, 'rule').values()].map((group) => drawGroup(group, startsOpen));
+export function drawGroups(cards: readonly Card[], opensAll: boolean): HTMLElement {
+  const startsOpen = (card: Card): boolean => opensAll || cards.length <= OPEN_ALL_UP_TO || card === cards[0];
+  const groups = [...groupBy(cards, 'rule').values()].map((group) =>
+    drawGroup(group, startsOpen, opensAll ? Infinity : BATCH),
+  );
   return html('div', {}, groups);
 }
 
-function drawGroup(cards: [Card, ...Card[]], startsOpen: (card: Card) => boolean): HTMLElement {
+function drawGroup(cards: [Card, ...Card[]], startsOpen: (card: Card) => boolean, batchSize: number): HTMLElement {
   const [{ rule, ruleSummary, severity }] = cards;
   const list = html('div');
   const more = html('button', { type: 'button' });
   const addBatch = (): HTMLElement | undefined => {
     const shown = list.childElementCount;
-    const batch = cards.slice(shown, shown + BATCH).map((card) => drawFinding(card, startsOpen(card)));
-    list.append(...batch);
+    const batch = cards.slice(shown, shown + batchSize).map((card) => drawFinding(card, startsOpen(card)));
+    for (const finding of batch) list.append(finding);
     const left = cards.length - list.childElementCount;
     more.hidden = left === 0;
     more.textContent = `Show ${Math.min(left, BATCH)} more of ${left}`;

@@ -43,7 +43,8 @@ export function drawTimeline(timeline: Timeline): HTMLElement {
     ...entries.map((entry, index) => drawEvent(entry, index, layout)),
     ...entries.flatMap((_, index) => drawGap(entries, index, layout)),
   ]);
-  return html('div', { class: 'timeline' }, [drawing]);
+  // The style sheet has it start scrolled to its end, where the violation is.
+  return html('div', { class: 'timeline', tabindex: 0 }, [drawing]);
 }
 
 /** Gaps grow with the logarithm of time, as one socket has events in the same millisecond and minutes apart. */

@@ -1,16 +1,20 @@
 // Runs the user's command with the preload in every Node process under it.
-import { spawn, type ChildProcess } from 'node:child_process';
+import { spawnSync, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
 import { join } from 'node:path';
 import { isatty } from 'node:tty';
+import spawn from 'cross-spawn';
 import { RUN_VARIABLE, type RunSetup } from '../../contract/run-log';
 import { cannot, CommandError } from '../errors';
 import { watchLauncher } from './launcher';
 import { awaitTraced, signalLeftovers, type Traced } from './processes';
 
-const PASSED_ON: readonly NodeJS.Signals[] = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR1', 'SIGUSR2'];
-const FROM_KEYBOARD: readonly NodeJS.Signals[] = ['SIGINT', 'SIGQUIT'];
+const ON_WINDOWS = process.platform === 'win32';
+const PASSED_ON: readonly NodeJS.Signals[] = ON_WINDOWS
+  ? ['SIGINT', 'SIGBREAK', 'SIGTERM', 'SIGHUP']
+  : ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP', 'SIGUSR1', 'SIGUSR2'];
+const FROM_KEYBOARD: readonly NodeJS.Signals[] = ['SIGINT', 'SIGQUIT', 'SIGBREAK'];
 const ENDING: readonly NodeJS.Signals[] = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP'];
 
 // As in a shell.
@@ -29,7 +33,8 @@ export async function runTraced(
     // A terminal signals the command itself, and many programs take a second Ctrl-C as "quit without cleaning up".
     if (FROM_KEYBOARD.includes(signal) && isatty(0)) return;
     if (ENDING.includes(signal)) endedBy = signal;
-    child?.kill(signal);
+    if (ON_WINDOWS && child?.pid) endTree(child.pid);
+    else child?.kill(signal);
   };
   for (const signal of PASSED_ON) process.on(signal, passOn);
   const stopWatching = watchLauncher(() => endedBy ?? passOn('SIGTERM'));
@@ -45,6 +50,11 @@ export async function runTraced(
     stopWatching();
     for (const signal of PASSED_ON) process.off(signal, passOn);
   }
+}
+
+/** Windows passes no signal on, and ending cmd.exe alone would leave the program that its script has started. */
+function endTree(pid: number): void {
+  spawnSync('taskkill', ['/pid', String(pid), '/t', '/f'], { stdio: 'ignore', windowsHide: true });
 }
 
 async function exitCodeOf(program: string, start: () => ChildProcess): Promise<number> {

@@ -6,20 +6,19 @@ import { cannot } from '../errors';
 import { Merger, type MergedFinding } from '../merge';
 import { readFindings } from '../reading/findings';
 import { remarksOn } from '../reading/remarks';
-import { tell } from '../output';
 
 const FINDINGS = 'findings.jsonl';
 const LOG = 'processes.jsonl';
-const FAILURES = 'failures.jsonl';
+const NEWS = 'news.jsonl';
 
 export interface FindingsFile {
   /** Absolute, since the processes may change their folder. */
   path: string;
   /** The log in which the processes say that they are traced. */
   log: string;
-  failures: string;
+  news: string;
   /** What was added since the file was opened. */
-  readNew(): Promise<MergedFinding[]>;
+  readNew(): Promise<{ findings: MergedFinding[]; remarks: string[] }>;
   dispose(): void;
 }
 
@@ -31,7 +30,7 @@ export function openFindingsFile(chosen: string | undefined): FindingsFile {
   return {
     path,
     log: join(folder, LOG),
-    failures: join(folder, FAILURES),
+    news: join(folder, NEWS),
     async readNew() {
       const merger = new Merger();
       try {
@@ -39,11 +38,10 @@ export function openFindingsFile(chosen: string | undefined): FindingsFile {
         const replaced = after.ino !== before.ino || after.size < before.size;
         const added = createReadStream(path, { start: replaced ? 0 : before.size });
         const repeats = await readFindings(added, (finding) => merger.add(finding));
-        for (const remark of remarksOn(repeats)) tell(`${path}: ${remark}`);
+        return { findings: merger.findings(), remarks: remarksOn(repeats).map((remark) => `${path}: ${remark}`) };
       } catch (error) {
         throw cannot(`read the findings back from ${path}`, error);
       }
-      return merger.findings();
     },
     dispose() {
       rmSync(folder, { recursive: true, force: true });
@@ -55,7 +53,7 @@ export function openFindingsFile(chosen: string | undefined): FindingsFile {
 function createTemporary(chosen: string | undefined, parent: string = tmpdir()): string {
   try {
     const folder = resolve(mkdtempSync(join(parent, 'socket-tracer-')));
-    for (const name of [FINDINGS, LOG, FAILURES]) writeFileSync(join(folder, name), '', { mode: 0o600 });
+    for (const name of [FINDINGS, LOG, NEWS]) writeFileSync(join(folder, name), '', { mode: 0o600 });
     return folder;
   } catch (error) {
     if (chosen !== undefined) return createTemporary(undefined, dirname(chosen));

@@ -44,7 +44,7 @@ export function accounted<Entry>(
       });
     },
     async forceFlush(): Promise<void> {
-      await Promise.allSettled(exporters.map((exporter) => exporter.forceFlush?.()));
+      await Promise.allSettled(exporters.map(async (exporter) => exporter.forceFlush?.()));
     },
     async shutdown(): Promise<void> {
       await Promise.allSettled(exporters.map((exporter) => exporter.shutdown()));

@@ -7,8 +7,10 @@ import { findingAttributes } from './finding-attributes';
 import { spanContextOf } from './spans';
 
 const SEVERITIES: Record<Severity, LogRecord> = {
+  /* eslint-disable @typescript-eslint/no-unsafe-enum-assignment -- the enum would load its package */
   warning: { severityNumber: 13, severityText: 'WARN' },
   error: { severityNumber: 17, severityText: 'ERROR' },
+  /* eslint-enable @typescript-eslint/no-unsafe-enum-assignment */
 };
 
 export function writeLog(logger: Logger, log: FindingLog): void {

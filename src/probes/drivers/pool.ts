@@ -1,6 +1,6 @@
 // The record of a driver's pool, and what each library's hooks tell it.
 import { types } from 'node:util';
-import { endBadly } from '../../model/bad-end';
+import { endBadly } from '../../model/life-observer';
 import { Borrow, DriverPool, driverPools, type DriverWords, type PoolUsage } from '../../model/driver-pool';
 import { events } from '../../model/events';
 import type { Misuse } from '../../model/late-use';

@@ -145,5 +145,8 @@ function hasMarks(method: Method): boolean {
 
 function isEnumerable(target: object | null, key: string): boolean {
   if (!target) return false;
-  return Object.getOwnPropertyDescriptor(target, key)?.enumerable ?? isEnumerable(Object.getPrototypeOf(target), key);
+  return (
+    Object.getOwnPropertyDescriptor(target, key)?.enumerable ??
+    isEnumerable(Object.getPrototypeOf(target) as object | null, key)
+  );
 }

@@ -1,5 +1,6 @@
 // The failures of Node's HTTP client that its socket does not show.
-import { attribute, endBadly } from '../../model/bad-end';
+import { attribute } from '../../model/bad-end';
+import { endBadly } from '../../model/life-observer';
 import { peerAt } from '../../model/peer';
 import { codeOf } from '../../support/redact';
 import type { RawClientRequest } from '../hooking/internals';
@@ -7,7 +8,7 @@ import type { Probe } from '../hooking/probe';
 import { judgeError, placesOf } from '../net/bad-ends';
 import { closeOfLease } from '../net/close';
 import { recordOf } from '../net/socket';
-import { requestOf } from './client';
+import { requestOf } from './request';
 
 export function hookRequestFailures(probe: Probe, requests: object): void {
   probe.before('ClientRequest.destroy', requests, onDestroy);

@@ -9,7 +9,7 @@ import type { RawClientRequest, RawResponse } from '../hooking/internals';
 import { THREW, type Probe } from '../hooking/probe';
 import { protocols } from '../net/protocols';
 import { recordOf } from '../net/socket';
-import { requestOf, type NodeRequest } from './client';
+import { requestOf, type NodeRequest } from './request';
 import { noticeLateWrite } from './late-writes';
 
 interface Framing {

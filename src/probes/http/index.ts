@@ -16,10 +16,10 @@ import {
   noticeHandOver,
   onAgentRemove,
   onFree,
-  requestOf,
   subscribeToClient,
 } from './client';
 import { expectCutBodies, hookIncomingMessages } from './cut-bodies';
+import { requestOf } from './request';
 import { noteFiringListeners, noticeCall, probeSignals } from './reuse';
 import { answerOf, answerTo, hookServer, onFinish, onRequest } from './server';
 import { checkData, checkDestroy } from './stray-bytes';

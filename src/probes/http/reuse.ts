@@ -13,7 +13,7 @@ import { peek } from '../../support/peek';
 import { context } from '../hooking/context';
 import type { Probe } from '../hooking/probe';
 import type { NetSocket } from '../net/socket';
-import type { NodeRequest } from './client';
+import type { NodeRequest } from './request';
 
 const MAX_KEPT = 8;
 const CALL_DEPTH = 24;

@@ -66,7 +66,7 @@ function judge(stream: RawStream, error: unknown): void {
   if (!(exchange instanceof Exchange) || exchange.isDone) return;
   const socket = (exchange.socket ??= socketOf(stream.session) ?? null) as NetSocket | null;
   if (!socket || isAnswered(stream, exchange)) return;
-  const { rstCode = 0, closed } = stream;
+  const { rstCode, closed } = stream;
   const reset = rstCode === CANCEL ? 'NGHTTP2_CANCEL' : rstCode > 0 ? 'ERR_HTTP2_STREAM_ERROR' : null;
   const code = error ? codeOf(peek(error, 'cause') ?? error) : closed ? reset : (socket.close?.code ?? null);
   const close = closeOfLease(exchange, closerOf(stream, socket, code), code, { error });

@@ -173,7 +173,7 @@ export function noticeSession(probe: Probe, session: ClientHttp2Session, findFor
       onRequest(self, headers, options, findForeign);
     probe.around('Http2Session.request', prototype, enter, (exchange, stream) => {
       if (typeof stream !== 'object' || !stream) return;
-      exchange.stream = stream as RawStream;
+      exchange.stream = stream;
       if (!(exchange instanceof Http2Request)) return;
       hookOnce(stream, (streams) => {
         probe.before('Http2Stream.emit', streams, onStreamEvent);

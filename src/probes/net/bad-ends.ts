@@ -1,5 +1,6 @@
 // Tells the model of each connection and request that ends badly, once, and ties the errors that follow to it.
-import { attribute, closeBehind, endBadly, type BadEnd } from '../../model/bad-end';
+import { attribute, closeBehind, type BadEnd } from '../../model/bad-end';
+import { endBadly } from '../../model/life-observer';
 import type { Close } from '../../model/close';
 import { ClientExchange } from '../../model/exchange';
 import type { Exchange } from '../../model/records';

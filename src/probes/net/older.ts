@@ -22,5 +22,5 @@ export function adoptOlder(record: NetSocket, peer: Peer | null): void {
   if (ended) peerEnded(record);
   // pipe() leaves a listener by this name if it is to end the destination.
   const end = pipes.length > 0 && socket.listeners('end').some(({ name }) => name === 'onend');
-  for (const destination of pipes) onPipe(socket as never, destination as never, { end });
+  for (const destination of pipes) onPipe(socket, destination as never, { end });
 }

@@ -1,6 +1,6 @@
 // A server's listen(), and the errors that it emits for itself and for its connections.
 import type { Server } from 'node:net';
-import { endBadly } from '../../model/bad-end';
+import { endBadly } from '../../model/life-observer';
 import { noteListen, noteListening, type ListeningAddress } from '../../model/own-servers';
 import { peerAt } from '../../model/peer';
 import { stackFromReserve } from '../../stacks/budget';

@@ -1,5 +1,5 @@
 // One call of dispatch(), which is all there is of a request until undici has a connection for it.
-import { endBadly } from '../../model/bad-end';
+import { endBadly } from '../../model/life-observer';
 import { peerAt } from '../../model/peer';
 import { serverOfUrl } from '../../model/proxy';
 import type { Connection, Pool, Request } from '../../model/records';

@@ -24,7 +24,7 @@ export function* outline(json: Bytes, keys: readonly string[]): Reading<unknown>
     return mark === '}' && depth === 1;
   });
   yield 4 * text.length;
-  return JSON.parse(text);
+  return JSON.parse(text) as unknown;
 }
 
 /** One item of an array, or undefined. */
@@ -36,7 +36,7 @@ export function* itemOf(array: Bytes, index: number): Reading<unknown> {
     else if (depth <= 1) from = at + 1;
     return item !== undefined;
   });
-  return item?.trim() ? JSON.parse(item) : undefined;
+  return item?.trim() ? (JSON.parse(item) as unknown) : undefined;
 }
 
 /** Visits the punctuation outside strings, with the depth before it, until `visit` returns true. */
@@ -54,7 +54,7 @@ function* eachMark(json: Bytes, visit: (mark: string, at: number, depth: number)
       // An escape that the piece cuts in two is read again with the next one.
       if (mark === undefined || mark === '\\') break;
       if (mark === '"') inString = !inString;
-      else if (visit(mark, start + at, depth)) return yield cost;
+      else if (visit(mark, start + at, depth)) return void (yield cost);
       depth += NESTING[mark] ?? 0;
       cost += MARK_COST;
       at++;

@@ -74,13 +74,14 @@ export const silentPeer: Rule = {
         for (const wait of waitsOn(socket)) meet(socket, wait);
       },
 
+      queueSwept(pool, queue) {
+        // A session's streams have been met one by one.
+        if (peers.size > 0 && pool.kind !== 'http2-session') peers.get(queue.peer?.name ?? '')?.meetQueue(pool, queue.waiting);
+      },
+
       sweepEnded(isOutOfDescriptors) {
         if (isOutOfDescriptors || clock.isLastSweep) return;
         for (const [name, silence] of peers) {
-          const { pool, peer } = silence.example?.socket.deref() ?? {};
-          // A session's streams have been met one by one.
-          const queues = pool && pool.kind !== 'http2-session' ? [...pool.queues()] : [];
-          for (const queue of queues) if (queue.peer === peer) silence.meetQueue(queue.waiting);
           if (silence.endSweep(clock)) speak(name, silence);
           if (silence.size === 0) peers.delete(name);
           silence.example = null;

@@ -19,6 +19,8 @@ interface Route {
   firstAt: number;
   lastAt: number;
   unanswered: number;
+  /** The first few of them. An answer to a client that has left passes no socket, so only they show it. */
+  oldest: ServerExchange[];
   reported: number;
   /** How many requests the process had answered when it was first suspected. */
   othersBefore: number;
@@ -49,7 +51,7 @@ export const unansweredRequest: Rule = {
       route.seenAt = clock.awakeMs;
       const withinMs = clock.longPatienceMs - (clock.now() - exchange.acquiredAt);
       const check = (): 'came' | 'missing' => {
-        route.answers ||= exchange.hasBegunAnswer || exchange.isDone;
+        route.answers ||= [exchange, ...route.oldest].some(({ hasBegunAnswer, isDone }) => hasBegunAnswer || isDone);
         return route.answers || clock.isLastSweep ? 'came' : 'missing';
       };
       engine.awaitExcuse({ withinMs, check }, () => count(socket, exchange, label, route));
@@ -61,6 +63,7 @@ export const unansweredRequest: Rule = {
         firstAt: Infinity,
         lastAt: 0,
         unanswered: 0,
+        oldest: [],
         reported: 0,
         othersBefore: inbound.answered,
         seenAt: 0,
@@ -73,6 +76,7 @@ export const unansweredRequest: Rule = {
       route.firstAt = Math.min(route.firstAt, exchange.acquiredAt);
       route.lastAt = Math.max(route.lastAt, exchange.acquiredAt);
       const unanswered = ++route.unanswered;
+      if (unanswered <= FEWEST_PILED / 2) route.oldest.push(exchange);
       const served = inbound.answered - route.othersBefore;
       const sinceMs = clock.now() - route.firstAt;
       if (unanswered < Math.max(FEWEST_PILED, 2 * route.reported) || served < FEWEST_PILED / 2) return;

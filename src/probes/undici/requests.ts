@@ -207,7 +207,9 @@ function onError({ request, error }: Channels['undici:request:error']): void {
   exchange.wasCollected = wasCollected(error);
   const byPeer = socket.peerEnded || exchange.wasReset || code === 'UND_ERR_SOCKET';
   const close = closeOfLease(exchange, byPeer ? 'peer' : null, code, { error });
-  reportExchange(exchange, close, error);
+  const told = reportExchange(exchange, close, error);
+  // A body fails with the reason of its signal, and its request with an error of undici's own.
+  if (told) attribute(peek(readSymbol(request, 'handler'), 'reason'), told);
   fail(socket, exchange, close);
   release(socket, exchange);
 }

@@ -1,5 +1,6 @@
 // Things that wait in vain, as one sweep after another finds them: is their number growing, or does it only turn over?
 import type { Clock } from '../../model/clock';
+import type { Pool } from '../../model/records';
 
 /** Fewer are a few unlucky calls. */
 export const FEWEST_PILED = 8;
@@ -17,7 +18,8 @@ export class Pileup {
   reportedSize = 0;
   private counted = new WeakSet();
   private before = 0;
-  private round = { met: 0, added: 0, queued: 0 };
+  private readonly queued = new Map<number, number>();
+  private round = { met: 0, added: 0 };
   private growth = { added: 0, left: 0, steps: 0, firstAt: 0, lastAt: 0 };
 
   meet(waiter: object): void {
@@ -27,14 +29,15 @@ export class Pileup {
   }
 
   /** Calls that wait behind those that were met. */
-  meetQueue(waiting: number): void {
-    this.round.queued += waiting;
+  meetQueue({ id }: Pool, waiting: number): void {
+    this.queued.set(id, waiting);
   }
 
   /** Returns true if it is to be reported now: at first, and then each time that it has doubled. */
   endSweep({ awakeMs, patienceMs }: Clock): boolean {
     const { round, growth } = this;
-    const size = round.met > 0 ? round.met + round.queued : 0;
+    const size = round.met > 0 ? [...this.queued.values()].reduce((sum, waiting) => sum + waiting, round.met) : 0;
+    this.queued.clear();
     growth.added += round.added;
     growth.left += this.before + round.added - round.met;
     if (size > this.size) {
@@ -43,7 +46,7 @@ export class Pileup {
     }
     this.size = size;
     this.before = round.met;
-    this.round = { met: 0, added: 0, queued: 0 };
+    this.round = { met: 0, added: 0 };
     if (growth.left > TURNOVER * growth.added) this.growth = { added: 0, left: 0, steps: 0, firstAt: 0, lastAt: 0 };
     const grows = this.growth.steps >= FEWEST_STEPS && growth.lastAt - growth.firstAt >= GROWING * patienceMs;
     if (!grows || size < Math.max(FEWEST_PILED, 2 * this.reportedSize)) return false;

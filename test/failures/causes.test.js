@@ -1,0 +1,345 @@
+// Failures that a peer's script cannot stage: those of servers, queues, lookups and TLS, and each clue.
+const { execFileSync } = require('node:child_process');
+const { scratch } = require('../support/run');
+const { scene } = require('./support');
+
+const onLinux = process.platform === 'linux' ? test : test.skip;
+
+describe('on a server', () => {
+  test('a listen() that fails, with its line', async () => {
+    const { failures, result, lineOf } = await scene(async ({ net, listen, failed, tracer }) => {
+      const site = await listen(net.createServer());
+      return tracer.explain(await failed(net.createServer().listen(site))); // listens
+    });
+    expect(failures).toMatchObject([
+      { phase: 'listen', by: 'system', code: 'EADDRINUSE', at: { line: lineOf('listens') } },
+    ]);
+    expect(result.message).toBe('The server could not listen, since the address is in use.');
+  });
+
+  test.each([
+    ['answer', 'GET /report HTTP/1.1\r\nhost: a\r\n\r\n'],
+    ['send', 'GET /film HTTP/1.1\r\nhost: a\r\n\r\n'],
+    ['body', 'PUT /photo HTTP/1.1\r\nhost: a\r\ncontent-length: 9\r\n\r\npart'],
+  ])('a client that leaves in the phase %s', async (phase, REQUEST) => {
+    const { servers } = await scene(
+      async ({ http, net, listen, once }) => {
+        const server = http.createServer((req, res) => req.resume().url === '/film' && res.write('part'));
+        const client = net.connect(await listen(server)).resume();
+        client.write(process.env.REQUEST);
+        const [req] = await once(server, 'request');
+        client.end();
+        await new Promise((resolve) => req.socket.on('close', resolve));
+      },
+      { REQUEST },
+    );
+    expect(servers).toMatchObject([{ by: 'peer', phase, request: REQUEST.split(' HTTP')[0] }]);
+  });
+
+  test('a handler that drops the connection is the line for both ends', async () => {
+    const { servers, clients, lineOf } = await scene(async ({ http, listen, failed }) => {
+      const server = http.createServer((req) => {
+        req.socket.destroy(); // drops
+      });
+      await failed(http.get(await listen(server)));
+    });
+    const endedAt = { line: lineOf('drops') };
+    expect(servers).toMatchObject([{ by: 'program', phase: 'answer', endedAt }]);
+    expect(clients).toMatchObject([{ by: 'peer', code: 'ECONNRESET', clues: ['own-server'], endedAt }]);
+  });
+
+  test("TLS to a plain port is told at both ends, also under a 'clientError' listener", async () => {
+    const { servers, clients } = await scene(async ({ http, listen, failed }) => {
+      const server = http.createServer().on('clientError', (error, socket) => socket.end('HTTP/1.1 400 No\r\n\r\n'));
+      await failed(require('node:https').get(await listen(server)));
+    });
+    expect(servers).toMatchObject([
+      { by: 'protocol', clues: ['wrong-protocol'], message: expect.stringContaining('were TLS') },
+    ]);
+    expect(clients).toMatchObject([{ by: 'protocol', phase: 'tls', clues: ['wrong-protocol', 'own-server'] }]);
+  });
+
+  test('an HTTP/2 stream that its client cancels', async () => {
+    const { servers, clients, lineOf } = await scene(async ({ listen, once }) => {
+      const http2 = require('node:http2');
+      const server = http2.createServer();
+      const { port } = await listen(server);
+      const request = http2.connect(`http://127.0.0.1:${port}`).request({ ':path': '/report' });
+      const [stream] = await once(server, 'stream');
+      request.close(http2.constants.NGHTTP2_CANCEL); // cancels
+      await once(stream.resume(), 'close');
+    });
+    expect(servers).toMatchObject([{ by: 'peer', phase: 'answer', request: 'GET /report', code: 'NGHTTP2_CANCEL' }]);
+    expect(clients).toMatchObject([{ by: 'program', phase: 'answer', endedAt: { line: lineOf('cancels') } }]);
+  });
+
+  test('a certificate that is refused, by the client and by the server', async () => {
+    const KEYS = scratch();
+    const request =
+      'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key -out cert -subj /CN=shop';
+    execFileSync('openssl', request.split(' '), { cwd: KEYS, stdio: 'ignore' });
+    const { servers, clients } = await scene(
+      async ({ listen, failed, ignore, until, tracer }) => {
+        const tls = require('node:tls');
+        const [key, cert] = ['key', 'cert'].map((name) =>
+          require('node:fs').readFileSync(`${process.env.KEYS}/${name}`),
+        );
+        await failed(tls.connect(await listen(tls.createServer({ key, cert }))));
+        const strict = await listen(tls.createServer({ key, cert, requestCert: true }));
+        tls.connect({ ...strict, key, cert, rejectUnauthorized: false }).on('error', ignore);
+        await until(() => tracer.failures().some(({ side, by }) => side === 'server' && by === 'protocol'));
+      },
+      { KEYS },
+    );
+    const refused = { by: 'protocol', phase: 'tls', code: 'DEPTH_ZERO_SELF_SIGNED_CERT' };
+    expect(clients.at(-1)).toMatchObject({ ...refused, hint: expect.stringContaining('NODE_EXTRA_CA_CERTS') });
+    expect(servers[0]).toMatchObject(refused);
+  });
+});
+
+describe('in a queue', () => {
+  test.each(['agent', 'dispatcher'])('a request that times out in that of an %s', async (POOL) => {
+    const { clients, result, lineOf } = await scene(
+      async ({ http, listen, failed, tracer }) => {
+        // Node tells a request in an agent's queue of its abort only when its turn comes.
+        const site = await listen(http.createServer((req, res) => setTimeout(() => res.end(), 400)));
+        const [agent, dispatcher] = [
+          new http.Agent({ maxSockets: 1 }),
+          new (require('undici6').Agent)({ connections: 1 }),
+        ];
+        const send = (path, signal) =>
+          process.env.POOL === 'agent'
+            ? failed(http.get({ ...site, path, agent, signal }, (res) => res.resume())) // agent
+            : require('undici6')
+                .fetch(`http://127.0.0.1:${site.port}${path}`, { dispatcher, signal })
+                .catch((error) => error);
+        send('/first');
+        return tracer.explain(await send('/second', AbortSignal.timeout(150)));
+      },
+      { POOL },
+    );
+    expect(clients).toMatchObject([{ by: 'timeout', phase: 'queue', request: 'GET /second' }]);
+    expect(result.waitedMs).toBeGreaterThan(50);
+    expect(result.at.line).toBeGreaterThanOrEqual(lineOf(POOL));
+  });
+
+  test("a call that times out in that of a driver's pool", async () => {
+    const { failures, lineOf } = await scene(
+      async () => {
+        const factory = { create: async () => ({}), destroy: async () => {} };
+        const pool = require('generic-pool').createPool(factory, { max: 1, acquireTimeoutMillis: 80 });
+        await pool.acquire();
+        await pool.acquire().catch(() => {}); // asks
+      },
+      { NODE_PATH: require('node:path').join(__dirname, '../drivers/packages/node_modules') },
+    );
+    expect(failures).toMatchObject([{ by: 'timeout', phase: 'queue', waitedMs: 80, at: { line: lineOf('asks') } }]);
+  });
+});
+
+describe('clues', () => {
+  test('one-family, for a name that has only an IPv6 address', async () => {
+    const { failures } = await scene(async ({ net, closedPort, failed }) => {
+      const lookup = (name, { all }, done) =>
+        setImmediate(() => (all ? done(null, [{ address: '::1', family: 6 }]) : done(null, '::1', 6)));
+      await failed(net.connect({ ...(await closedPort()), host: 'db.test', lookup }));
+    });
+    expect(failures).toMatchObject([{ by: 'peer', phase: 'connect', clues: ['one-family'] }]);
+  });
+
+  test('none, for a name that is not found', async () => {
+    const { failures } = await scene(async ({ net, failed }) => {
+      const lookup = (name, options, done) => setImmediate(done, Object.assign(new Error('no'), { code: 'ENOTFOUND' }));
+      await failed(net.connect({ host: 'db.test', port: 1, lookup }));
+    });
+    expect(failures).toMatchObject([{ by: 'system', phase: 'dns', peer: 'db.test:1', clues: [] }]);
+  });
+
+  test('own-server, with the line that closed it', async () => {
+    const { failures, lineOf } = await scene(async ({ net, listen, failed }) => {
+      const server = net.createServer();
+      const site = await listen(server);
+      server.close(); // closes
+      await failed(net.connect(site));
+    });
+    expect(failures).toMatchObject([
+      { code: 'ECONNREFUSED', clues: ['own-server'], endedAt: { line: lineOf('closes') } },
+    ]);
+  });
+
+  test('same-wait, for a peer that drops idle connections like clockwork', async () => {
+    const { clients } = await scene(async ({ net, listen, once }) => {
+      const site = await listen(net.createServer((peer) => peer.setTimeout(500, () => peer.end()).write('hello')));
+      for (let round = 0; round < 3; round++) await once(net.connect(site).resume(), 'close');
+    });
+    expect(clients).toMatchObject([{ by: 'peer', phase: 'idle', count: 3, clues: ['own-server', 'same-wait'] }]);
+    expect(clients[0].message).toContain('All 3 ended after the same time.');
+  });
+
+  test.each([
+    ['', 'nobody-spoke'],
+    ['SSH-2.0-OpenSSH\r\n', 'wrong-protocol'],
+  ])('a peer that greets with %j, and a client that times out with end()', async (GREETING, clue) => {
+    const { clients, lineOf } = await scene(
+      async ({ net, listen, once }) => {
+        const socket = net.connect(await listen(net.createServer((peer) => peer.write(process.env.GREETING))));
+        socket.resume().setTimeout(150, () => socket.end()); // ends
+        await once(socket, 'close');
+      },
+      { GREETING },
+    );
+    expect(clients).toMatchObject([{ by: 'timeout', clues: [clue, 'own-server'], endedAt: { line: lineOf('ends') } }]);
+  });
+
+  test('loop-blocked, at the default patience', async () => {
+    const { clients } = await scene(async ({ http, listen, failed, ignore }) => {
+      const request = http.get({ ...(await listen(http.createServer(ignore))), signal: AbortSignal.timeout(300) });
+      request.on('finish', () => setImmediate(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600)));
+      await failed(request);
+    });
+    expect(clients[0]).toMatchObject({
+      by: 'timeout',
+      clues: ['loop-blocked', 'own-server'],
+      hint: expect.stringContaining('--cpu-prof'),
+    });
+  });
+
+  onLinux('thread-pool-busy, for a lookup behind a job that holds the only thread', async () => {
+    const FIFO = `${scratch()}/fifo`;
+    execFileSync('mkfifo', [FIFO]);
+    const { failures } = await scene(
+      async ({ net, failed, ignore }) => {
+        require('node:fs').open(process.env.FIFO, 'r', ignore);
+        await failed(net.connect({ host: 'localhost', port: 1, signal: AbortSignal.timeout(800) }));
+        require('node:fs').openSync(process.env.FIFO, 'w');
+      },
+      { FIFO, UV_THREADPOOL_SIZE: '1' },
+    );
+    expect(failures).toMatchObject([{ by: 'timeout', phase: 'dns', clues: ['thread-pool-busy'] }]);
+  });
+
+  onLinux('unacknowledged, for a dial that a full backlog drops', async () => {
+    const { result } = await scene(
+      async ({ net, once, until, tracer }) => {
+        const deaf = `const server = require('net').createServer().listen({ port: 0, host: '127.0.0.1', backlog: 1 }, () => {
+          console.log(server.address().port); require('fs').readSync(0, Buffer.alloc(1)); process.exit(); })`;
+        const [port] = await once(require('node:child_process').spawn(process.execPath, ['-e', deaf]).stdout, 'data');
+        for (let count = 0; count < 4; count++) net.connect(Number(port), '127.0.0.1');
+        const find = () => tracer.failures().find(({ clues }) => clues.includes('unacknowledged'));
+        await until(find);
+        return find();
+      },
+      { SOCKET_TRACER_PATIENCE_MS: '200' },
+    );
+    expect(result).toMatchObject({ by: 'nobody', phase: 'connect' });
+  });
+});
+
+describe('routine ends are no failures', () => {
+  test('probes of a port, goodbyes, messages that go one way, redirects and WebSockets', async () => {
+    const { failures } = await scene(async ({ net, http, listen, once, sleep }) => {
+      const sink = await listen(net.createServer((peer) => peer.resume()));
+      const probe = net.connect(sink);
+      await once(probe, 'connect');
+      probe.destroy();
+      await once(
+        net
+          .connect(sink)
+          .on('data', () => {})
+          .end('QUIT\r\n'),
+        'close',
+      );
+      const logs = net.connect(sink).resume();
+      logs.write('a line for the log\n');
+      await sleep(250);
+      await once(logs.end(), 'close');
+
+      const web = http.createServer((req, res) =>
+        res.writeHead(req.url === '/old' ? 302 : 500, { location: '/new' }).end('moved'),
+      );
+      const site = await listen(web);
+      await (await fetch(`http://127.0.0.1:${site.port}/old`)).text();
+      await once(
+        http.get({ ...site, path: '/old' }, (response) => response.destroy()),
+        'close',
+      );
+
+      const { WebSocket, WebSocketServer } = require('ws');
+      new WebSocketServer({ server: web }).on('connection', (peer) => peer.on('message', () => peer.ping()));
+      const link = new WebSocket(`ws://127.0.0.1:${site.port}`);
+      await once(link, 'open');
+      link.send('a message that has no answer');
+      await sleep(250);
+      link.close();
+      await once(link, 'close');
+      web.closeIdleConnections();
+      await sleep(20);
+    });
+    expect(failures).toEqual([]);
+  });
+
+  test('a client that ends its side late, and then gets its answer', async () => {
+    const { failures } = await scene(async ({ net, listen, once, sleep }) => {
+      const site = await listen(
+        net.createServer({ allowHalfOpen: true }, (peer) => peer.resume().on('end', () => peer.end('sum'))),
+      );
+      const socket = net.connect(site).on('data', () => {});
+      socket.write('all the numbers');
+      await sleep(250);
+      await once(socket.end(), 'close');
+    });
+    expect(failures).toEqual([]);
+  });
+});
+
+test('a wait is there while it lasts, and goes when it ends', async () => {
+  const { result, failures, lineOf } = await scene(
+    async ({ http, listen, once, until, tracer }) => {
+      const server = http.createServer();
+      const request = http.get({ ...(await listen(server)), path: '/poll' }); // sends
+      const [, res] = await once(server, 'request');
+      await until(() => tracer.failures().length === 2);
+      const waits = tracer.failures().sort((one, other) => one.side.localeCompare(other.side));
+      res.end();
+      await (await once(request, 'response'))[0].toArray();
+      return waits;
+    },
+    { SOCKET_TRACER_PATIENCE_MS: '100' },
+  );
+  const wait = { by: 'nobody', phase: 'answer', request: 'GET /poll' };
+  expect(result).toMatchObject([
+    { ...wait, at: { line: lineOf('sends') } },
+    { ...wait, side: 'server' },
+  ]);
+  expect(failures).toEqual([]);
+});
+
+test('explain() follows causes and lists of errors, changes nothing, and runs no getter', async () => {
+  const { result } = await scene(async ({ net, closedPort, failed, tracer }) => {
+    const error = Object.freeze(await failed(net.connect(await closedPort())));
+    const circle = new Error('circle');
+    circle.cause = circle;
+    const trap = Object.defineProperty(new Error('trap'), 'cause', { get: () => process.exit(9) });
+    const wrapped = new Error('outer', { cause: new AggregateError([circle, trap, error]) });
+    return [wrapped, circle, trap, null, 'text'].map((one) => tracer.explain(one)?.code ?? null);
+  });
+  expect(result).toEqual(['ECONNREFUSED', null, null, null, null]);
+});
+
+test('a storm of different failures keeps the latest 200, and repeats are heard ever more rarely', async () => {
+  const { result, failures } = await scene(async ({ http, closedPort, failed, tracer }) => {
+    const site = await closedPort();
+    const heard = [];
+    tracer.on('failure', ({ count }) => heard.push(count));
+    for (let count = 0; count < 100; count++) await failed(http.get(site));
+    const repeats = [...heard];
+    const wordOf = (number) => [...String(number)].map((digit) => 'abcdefghij'[digit]).join('');
+    for (let count = 0; count < 500; count++)
+      await failed(http.get({ ...site, path: `/${wordOf(count)}?token=s3cr3t` }));
+    return repeats;
+  });
+  expect(result).toEqual([1, 9, 90]);
+  expect(failures).toHaveLength(200);
+  expect(failures[0].request).toBe('GET /ejj');
+  expect(JSON.stringify(failures)).not.toContain('s3cr3t');
+});

@@ -1,0 +1,55 @@
+const { testRule } = require('./support/rule-tester');
+
+testRule('unanswered-request', {
+  wrong: [
+    {
+      name: 'a route that never answers, whose clients give up',
+      details: { route: 'GET /invoice' },
+      async program({ http, serve, repeat, outwait, ignore }) {
+        const site = await serve((req, res) => req.url === '/health' && res.end()); // culprit
+        const ask = (path) =>
+          http.get({ ...site, path, signal: AbortSignal.timeout(150) }, (res) => res.resume()).on('error', ignore);
+        await repeat(36, () => outwait(0.25, ask('/health'), ask('/invoice')));
+      },
+    },
+  ],
+  right: [
+    {
+      name: 'a route that answers after its clients have left',
+      env: {},
+      async program({ http, serve, repeat, outwait, ignore }) {
+        const site = await serve((req, res) => setTimeout(() => res.end(), req.url === '/health' ? 0 : 600));
+        const ask = (path) =>
+          http.get({ ...site, path, signal: AbortSignal.timeout(150) }, (res) => res.resume()).on('error', ignore);
+        await repeat(36, () => outwait(0.25, ask('/health'), ask('/report')));
+      },
+    },
+    {
+      name: 'long polls whose handler listens for the client to leave, and streams of events',
+      env: {},
+      async program({ http, serve, repeat, outwait, ignore }) {
+        const routes = {
+          '/health': (res) => res.end(),
+          '/poll': (res) => res.on('close', ignore),
+          '/events': (res) => res.flushHeaders(),
+        };
+        const site = await serve((req, res) => routes[req.url](res));
+        const ask = (path) =>
+          http
+            .get({ ...site, path, signal: AbortSignal.timeout(150) }, (res) => res.on('error', ignore).resume())
+            .on('error', ignore);
+        await repeat(36, () => outwait(0.25, Object.keys(routes).map(ask)));
+      },
+    },
+    {
+      name: 'overload, in which nothing is served',
+      env: {},
+      async program({ http, serve, repeat, outwait, ignore }) {
+        const site = await serve(ignore);
+        await repeat(36, () =>
+          outwait(0.25, http.get({ ...site, signal: AbortSignal.timeout(150) }).on('error', ignore)),
+        );
+      },
+    },
+  ],
+});

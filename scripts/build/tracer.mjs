@@ -17,6 +17,7 @@ const LATE = [
   'tracer/reporting',
   'tracer/failure-reporting',
   'tracer/snapshot',
+  'support/mirror',
 ];
 const PARTS = 'tracer-parts.json';
 

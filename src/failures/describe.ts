@@ -4,6 +4,7 @@ import type { Frame, TimelineEntry } from '../contract/finding';
 import { timelineOfSteps } from '../findings/describe-socket';
 import { resolveFrame } from '../findings/frames';
 import type { Stack } from '../stacks/frame';
+import { installedFrameOf } from '../stacks/installed';
 import { ownAfterMapping } from '../stacks/mapping';
 import { now, RealDate } from '../support/clock';
 import { threads } from '../support/threads';
@@ -43,7 +44,7 @@ export function framesOf({ origin, ending }: Entry): Stack {
 }
 
 function lineOf(stack: Stack | null): Frame | null {
-  const frame = stack && ownAfterMapping(stack);
+  const frame = stack && (ownAfterMapping(stack) ?? installedFrameOf(stack));
   return frame ? resolveFrame(frame) : null;
 }
 

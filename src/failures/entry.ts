@@ -2,6 +2,7 @@
 import type { Likeness } from '../contract/failure';
 import { callersBeforeGap } from '../stacks/async-window';
 import { isOwn, type Stack } from '../stacks/frame';
+import { installedFrameOf } from '../stacks/installed';
 import { remember } from '../support/collections';
 import type { Facts } from './facts';
 
@@ -44,6 +45,6 @@ export class Entry {
 function ownStackOf(stacks: readonly (Stack | null)[]): Stack | null {
   const own = stacks
     .flatMap((stack) => (stack ? [stack, callersBeforeGap(stack) ?? []] : []))
-    .filter((stack) => stack.some(isOwn));
+    .filter((stack) => stack.some(isOwn) || installedFrameOf(stack));
   return own.length > 1 ? own.flat() : (own[0] ?? null);
 }

@@ -9,6 +9,7 @@ import type { Peer } from '../model/peer';
 import { Exchange, type Connection } from '../model/records';
 import type { Timeline } from '../model/timeline';
 import type { Stack } from '../stacks/frame';
+import { makerBehind } from '../stacks/makers';
 import { protocolOf } from '../support/greetings';
 import { peek } from '../support/peek';
 import { redactMethod, redactPath } from '../support/redact';
@@ -77,7 +78,7 @@ export function originsOf({ socket, lease, pool }: Sighting): (Stack | null)[] {
   const isRedial = socket?.origin && (socket.requests === 0 || socket.isUpgraded) && !lease;
   const made = (socket?.pool ?? pool ?? (lease instanceof ClientExchange ? lease.pool : null))?.origin ?? null;
   const dialled = socket && (socket.requests <= 1 || socket.pool?.kind === 'http2-session') ? socket.origin : null;
-  return [origin, dialled, made, isRedial ? (socket.peer?.dialler ?? null) : null];
+  return [origin, dialled, made, isRedial ? (socket.peer?.dialler ?? null) : null, makerBehind(dialled)];
 }
 
 export function factsOf(sighting: Sighting): Facts {

@@ -2,12 +2,15 @@
 import type { Choice, Culprit } from '../rules/violation';
 import { callersBeforeGap } from '../stacks/async-window';
 import { framesOf, isOutsideNode, type CodeFrame, type Stack } from '../stacks/frame';
+import { installedFrameOf } from '../stacks/installed';
 import { ownAfterMapping } from '../stacks/mapping';
 
 export interface Blame {
   culprit: Exclude<Culprit, Choice>;
   /** If the caller is unknown because of an async gap: the frame of the package that acted for it. */
   through?: CodeFrame;
+  /** The frame that a release blamed, or took for the one that acted, where that is no longer the culprit. */
+  formerly?: CodeFrame;
   /** The culprit was found by following the call across its async gaps. */
   followed?: boolean;
 }
@@ -39,6 +42,8 @@ export function blameOf(culprit: Culprit, onServer: boolean): Blame {
   const followed = callersBeforeGap(stack) !== undefined;
   if (own) return { culprit: own, followed };
   const first = stack.find(isOutsideNode) ?? culprit;
+  const installed = installedFrameOf(stack);
+  if (installed) return { culprit: installed, formerly: first };
   // A server's framework may well answer a request alone, and a package's timer may start work of its own.
   const hasNoCaller = onServer || followed || beginsInTimer(stack);
   return hasNoCaller ? { culprit: first, followed } : { culprit: 'unknown', through: first };
@@ -46,8 +51,8 @@ export function blameOf(culprit: Culprit, onServer: boolean): Blame {
 
 /** The program's frame that led to a stack across an async gap. */
 export function callerBehind(stack: Stack): CodeFrame | undefined {
-  const trail = callersBeforeGap(stack);
-  return trail && !ownAfterMapping(stack) ? ownAfterMapping(trail) : undefined;
+  const callers = callersBeforeGap(stack);
+  return callers && !ownAfterMapping(stack) ? ownAfterMapping(callers) : undefined;
 }
 
 function beginsInTimer(stack: Stack): boolean {

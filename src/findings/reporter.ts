@@ -121,7 +121,8 @@ export class Reporter {
   private judge(occurrence: Occurrence, count: number): void {
     const { rule, place, onlyIfOwn } = occurrence;
     if ((onlyIfOwn && !isOwn(onlyIfOwn)) || this.wasIgnored(occurrence)) return;
-    const { culprit, through, followed } = blameOf(occurrence.culprit, occurrence.onServer);
+    const { culprit, through, followed, formerly } = blameOf(occurrence.culprit, occurrence.onServer);
+    if (formerly && !(this.identityOf(rule, formerly) && this.identityOf(rule, place))) return;
     if (through) {
       // An entry that ignores a package covers what is sent through it.
       if (!this.identityOf(rule, through)) return;

@@ -15,7 +15,7 @@ import { adoptOlder } from '../probes/net/older';
 import { follow, type NetSocket } from '../probes/net/socket';
 import { activeHandles } from '../snapshot/event-loop';
 import { isInstance } from '../snapshot/instance';
-import { Mirror, type Callback } from '../snapshot/mirror';
+import { Mirror, type Callback } from '../support/mirror';
 import { refillBudget } from '../stacks/budget';
 import { peek } from '../support/peek';
 import type { Adopter } from './adopter';

@@ -10,7 +10,7 @@ import type { RawSocket } from '../probes/hooking/internals';
 import { callbacksOnEmitter } from '../snapshot/callbacks';
 import { activeTimers } from '../snapshot/event-loop';
 import { isInstance } from '../snapshot/instance';
-import type { Callback, Mirror } from '../snapshot/mirror';
+import type { Callback, Mirror } from '../support/mirror';
 import { thisProject } from '../snapshot/project';
 import { upsert } from '../support/collections';
 import { nameOf } from '../support/functions';

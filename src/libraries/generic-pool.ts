@@ -1,6 +1,7 @@
 // generic-pool 3.
 import type { Borrow } from '../model/driver-pool';
 import { events } from '../model/events';
+import { hookOnce } from '../probes/drivers/classes';
 import { CLOSE_LAST, noticeClosedCall } from '../probes/drivers/closed-clients';
 import type { Library, PoolReader } from '../probes/drivers/library';
 import { hookListeners } from '../probes/drivers/listeners';
@@ -17,7 +18,7 @@ interface Pool {
   _draining?: boolean;
   _resourceLoans: Map<unknown, unknown>;
   _availableObjects?: { length: number };
-  _waitingClientsQueue: { length: number; head?: { _promise?: object } };
+  _waitingClientsQueue: { length: number; head?: object };
 }
 
 const reader: PoolReader<Pool> = {
@@ -49,6 +50,8 @@ const CLOSED_POOL = { noun: 'generic-pool', advice: CLOSE_LAST };
 function hookPool(probe: Probe, prototype: object): void {
   const destroyed = new WeakSet<object>();
   let asking: Borrow | undefined;
+  let isQueueHooked = false;
+  const onEnqueue = (_: object, request: object): void => void (asking && tag(request, asking));
 
   probe.around(
     'Driver.acquire',
@@ -57,10 +60,15 @@ function hookPool(probe: Probe, prototype: object): void {
       const pool = poolOf(receiver, reader);
       if (pool?.wasClosed()) return void noticeClosedCall(pool.raw, CLOSED_POOL);
       asking = pool?.ask(newBorrow(true));
+      // The promise that acquire() returns may be an APM's.
+      if (pool && !isQueueHooked)
+        hookOnce(pool.raw._waitingClientsQueue, ['enqueue', 'dequeue'], (queue) =>
+          probe.before('Driver.enqueue', queue, onEnqueue),
+        );
+      isQueueHooked ||= pool !== undefined;
       return pool;
     },
-    (pool, promise) => {
-      if (isObject(promise)) tag(promise, asking);
+    (pool) => {
       asking = undefined;
       pool.countTimeouts();
     },
@@ -70,11 +78,8 @@ function hookPool(probe: Probe, prototype: object): void {
     prototype,
     (receiver: Pool, pooled: { obj: unknown }) => {
       const pool = poolOf(receiver, reader);
-      const promise = pool?.raw._waitingClientsQueue.head?._promise;
-      if (!pool || !promise) return undefined;
-      // With a resource at hand, the call is served before it has returned.
-      const borrow = (tagOf(promise) as Borrow | undefined) ?? (pool.waiting === 1 ? asking : undefined);
-      return { pool, pooled, borrow };
+      const request = pool?.raw._waitingClientsQueue.head;
+      return pool && request && { pool, pooled, borrow: tagOf(request) as Borrow | undefined };
     },
     ({ pool, pooled, borrow }, served) => served === true && pool.lent(pooled.obj, borrow),
   );

@@ -1,31 +1,16 @@
-// knex 2 and 3, and the tarn pool inside.
+// knex 2 and 3. It has a tarn pool inside.
 import { Borrow } from '../model/driver-pool';
 import { events } from '../model/events';
 import { hasMethods, hookOnce } from '../probes/drivers/classes';
 import { CLOSE_LAST } from '../probes/drivers/closed-clients';
-import type { Library, Methods, PoolReader } from '../probes/drivers/library';
-import {
-  followedPool,
-  newBorrow,
-  newPool,
-  type FollowedPool,
-  noticeTransactionEnd,
-  poolOf,
-} from '../probes/drivers/pool';
+import type { Library, PoolReader } from '../probes/drivers/library';
+import { followedPool, newPool, type FollowedPool, noticeTransactionEnd, poolOf } from '../probes/drivers/pool';
 import { isObject } from '../probes/drivers/wire';
 import type { Probe } from '../probes/hooking/probe';
 import { tag, tagOf } from '../probes/hooking/tags';
 import { budget, type StackBudget } from '../stacks/budget';
 import type { Stack } from '../stacks/frame';
-import { peek } from '../support/peek';
-
-interface Tarn {
-  max?: number;
-  destroyed?: boolean;
-  used: { resource: unknown }[];
-  free: unknown[];
-  pendingAcquires: unknown[];
-}
+import { hookTarn, TARN, tarnReader, upcoming, type Tarn } from './tarn';
 
 interface Client {
   pool?: Tarn;
@@ -33,9 +18,8 @@ interface Client {
   transacting?: boolean;
 }
 
-const TARN: Methods = ['numPendingAcquires', 'acquire', 'release'];
-
 const reader: PoolReader<Tarn> = {
+  ...tarnReader,
   driver: 'knex',
   words: {
     pools: 'knex instances',
@@ -49,31 +33,15 @@ const reader: PoolReader<Tarn> = {
     share:
       'Call knex() once and share the instance. If one must be short-lived, await knex.destroy() when it has done its work.',
   },
-  fits: (pool) => [pool.used, pool.free, pool.pendingAcquires].every(Array.isArray),
-  limit: (pool) => Number(pool.max),
-  timeoutMs: (pool) => Number(peek(pool, 'acquireTimeoutMillis')),
-  waiting: (pool) => pool.pendingAcquires.length,
-  idle: (pool) => pool.free.length,
-  borrowed: (pool) => pool.used.map(({ resource }) => resource),
-  closed: (pool) => pool.destroyed === true,
 };
-
-/**
- * A query borrows when it is awaited, and a transaction a tick after it is made, so neither stack has a frame of the
- * program. Their emitters are made at the program's line, and this is the lease of the one that borrows next.
- */
-let next: Borrow | undefined;
 
 /** `destroy()` takes the pool off its client. */
 const lastPools = new WeakMap<Client, FollowedPool<Tarn>>();
 
-class Waiter {
-  constructor(
-    readonly pool: FollowedPool<Tarn>,
-    readonly borrow: Borrow,
-  ) {}
-}
-
+/**
+ * A query borrows when it is awaited, and a transaction a tick after it is made, so neither stack has a frame of the
+ * program. Their emitters are made at the program's line.
+ */
 function sampleAt(emitter: object, stackBudget: StackBudget): void {
   const origin = stackBudget.sample();
   if (origin) tag(emitter, origin);
@@ -97,8 +65,8 @@ function hookClient(probe: Probe, prototype: object): void {
     'Driver.runner',
     prototype,
     (client: Client, builder: object) => {
-      next = client.transacting ? undefined : new Borrow(originOf(builder), false);
-      if (next && !client.pool) noticeCallOnDestroyed(client, next);
+      upcoming.borrow = client.transacting ? undefined : new Borrow(originOf(builder), false);
+      if (upcoming.borrow && !client.pool) noticeCallOnDestroyed(client, upcoming.borrow);
       return runnerHooked ? undefined : true;
     },
     (_, runner) => {
@@ -134,43 +102,11 @@ function hookRunner(probe: Probe, prototype: object): void {
   probe.around(
     'Driver.stream',
     prototype,
-    () => next,
+    () => upcoming.borrow,
     (borrow, stream) => {
       if (isObject(stream)) borrow.stream = new WeakRef(stream);
     },
   );
-}
-
-function hookTarn(probe: Probe, prototype: object): void {
-  let waiterHooked = false;
-  probe.around(
-    'Driver.acquire',
-    prototype,
-    (raw: Tarn) => {
-      const pool = followedPool(raw) && poolOf(raw, reader);
-      if (!pool) return undefined;
-      const borrow = pool.ask(next ?? newBorrow(true));
-      next = undefined;
-      return new Waiter(pool, borrow);
-    },
-    (waiter, operation) => {
-      if (typeof operation !== 'object' || operation === null) return;
-      tag(operation, waiter).pool.countTimeouts();
-      if (!waiterHooked)
-        hookOnce(operation, ['resolve', 'abort'], (base) => probe.before('Driver.resolve', base, onServed));
-      waiterHooked = true;
-    },
-  );
-  probe.before(
-    'Driver.release',
-    prototype,
-    (raw: Tarn, connection: unknown) => void followedPool(raw)?.released(connection),
-  );
-}
-
-function onServed(operation: object, connection: unknown): void {
-  const waiter = tagOf(operation);
-  if (waiter instanceof Waiter) waiter.pool.lent(connection, waiter.borrow);
 }
 
 function hookTransaction(probe: Probe, prototype: object): void {
@@ -180,11 +116,11 @@ function hookTransaction(probe: Probe, prototype: object): void {
     'Driver._evaluateContainer',
     prototype,
     (transaction: { client?: Client }, config?: { connection?: unknown }) => {
-      next =
+      upcoming.borrow =
         transaction.client?.transacting || config?.connection ? undefined : new Borrow(originOf(transaction), true);
-      if (!next) return;
-      next.isTransaction = true;
-      next.handle = new WeakRef(transaction);
+      if (!upcoming.borrow) return;
+      upcoming.borrow.isTransaction = true;
+      upcoming.borrow.handle = new WeakRef(transaction);
     },
   );
 }

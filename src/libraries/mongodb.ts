@@ -1,4 +1,4 @@
-// mongodb 6 and 7, and so Mongoose. A client has a pool for each server.
+// mongodb 5 to 7, and so Mongoose. A client has a pool for each server.
 import type { Library, PoolReader } from '../probes/drivers/library';
 import { followedPool, newBorrow, newPool, type FollowedPool } from '../probes/drivers/pool';
 import { readSymbol } from '../probes/hooking/internals';
@@ -11,6 +11,8 @@ import { peek } from '../support/peek';
 interface Waiter {
   cancelled?: boolean;
   resolve?(connection: unknown): void;
+  /** In its place up to release 6.4. */
+  callback?(error: unknown, connection: unknown): void;
 }
 
 interface WaitQueue {
@@ -36,6 +38,9 @@ interface Pool {
 
 const queueOf = (pool: Pool): WaitQueue | undefined => pool.waitQueue ?? readSymbol<WaitQueue>(pool, 'waitQueue');
 
+const isCancelled = (waiter?: Waiter | null): boolean =>
+  (waiter?.cancelled ?? readSymbol(waiter, 'cancelled')) === true;
+
 /** The pools are made later, from stacks that may have no frame of the program. */
 const clientOrigins = new WeakMap<object, Stack | null>();
 
@@ -55,7 +60,7 @@ const reader: PoolReader<Pool> = {
   limit: (pool) => Number(pool.options?.maxPoolSize),
   timeoutMs: (pool) => Number(peek(pool.options, 'waitQueueTimeoutMS')),
   // One that has timed out stays at the head until the queue is next looked at.
-  waiting: (pool) => (queueOf(pool)?.length ?? 0) - Number(queueOf(pool)?.first()?.cancelled === true),
+  waiting: (pool) => (queueOf(pool)?.length ?? 0) - Number(isCancelled(queueOf(pool)?.first())),
   idle: (pool) => pool.availableConnectionCount,
   borrowed: (pool) => [...pool.checkedOutConnections],
   closed: (pool) => pool.closed === true,
@@ -86,12 +91,11 @@ function hookPool(probe: Probe, prototype: object): void {
       pool.countTimeouts();
       // The pool calls no method of its own when it lends. The waiter is private to it, and served in a later microtask.
       const waiter = queueOf(raw)?.last();
-      const resolve = waiter?.resolve;
-      if (!resolve || waiter === earlier) return;
-      waiter.resolve = (connection) => {
-        probe.attempt(() => pool.lent(connection, borrow));
-        resolve(connection);
-      };
+      if (!waiter || waiter === earlier) return;
+      const { resolve, callback } = waiter;
+      const lend = (connection: unknown): void => probe.attempt(() => pool.lent(connection, borrow));
+      if (resolve) waiter.resolve = (connection) => (lend(connection), resolve(connection));
+      else if (callback) waiter.callback = (error, connection) => (lend(connection), callback(error, connection));
     },
   );
   probe.before(

@@ -23,6 +23,9 @@ interface Query {
   /** Of a pg-cursor, which pg-query-stream has inside. */
   state?: string;
   cursor?: Query;
+  writableEnded?: boolean;
+  readableFlowing?: boolean | null;
+  readableLength?: number;
 }
 
 interface Client extends RawEmitter {
@@ -58,6 +61,9 @@ const reader: PoolReader<Pool> = {
     release:
       'After pool.connect(), call client.release() once, in a finally block. Before that, roll back an open ' +
       'transaction and close an open cursor. For a single query use pool.query(), which releases by itself.',
+    listen:
+      "The pool's 'error' listener covers only idle clients. Give each client one, once: pool.on('connect', (client) => " +
+      "client.on('error', …)). One that is added at each borrow would pile up.",
     reuse: 'While you hold a client, query through it and not through the pool, also in the functions that you call.',
     share: 'Make the Pool once and share it. If one must be short-lived, await pool.end() when it has done its work.',
   },
@@ -84,12 +90,22 @@ const CLOSED_CLIENT: ClosedClient<Client> = {
 /** Each client's latest pg-query-stream. It still has rows to give when its query is over. */
 const streams = new WeakMap<Client, WeakRef<object>>();
 
+/** A stream of pg-copy-streams that is not being read, or that has been given nothing more to write. */
+function awaitsProgram(query: Query): boolean {
+  if (peek(query, '_writableState') && !peek(query, '_readableState'))
+    return peek(peek(query, '_writableState'), 'length') === 0 && !query.writableEnded;
+  const isUnread =
+    query.readableFlowing === null || (query.readableFlowing === false && Number(query.readableLength) > 0);
+  return peek(query, 'handleCopyData') !== undefined && isUnread;
+}
+
 const client: ConnectionReader<Client> = {
   socket: ({ connection }) => connection?.stream,
   activity(raw) {
     if (raw.readyForQuery) return listenersOf(raw, 'notification').length > 0 ? 'listening' : 'none';
     // Where the first exists, the second prints a warning.
     const query = '_activeQuery' in raw ? raw._activeQuery : raw.activeQuery;
+    if (query && awaitsProgram(query)) return 'cursor';
     const state = (query?.cursor ?? query)?.state;
     return state === 'idle' || state === 'submitted' ? 'cursor' : 'query';
   },
@@ -97,29 +113,43 @@ const client: ConnectionReader<Client> = {
   inTransaction: ({ _txStatus }) => _txStatus === 'T' || _txStatus === 'E',
 };
 
-function hookPool(probe: Probe, prototype: object): void {
-  let inQuery = false;
-  let asking: Borrow | null = null;
+let inQuery = false;
+let isConnecting = false;
+let asking: Borrow | null = null;
 
-  probe.before('Driver.query', prototype, (_: Pool, text: unknown) => void (inQuery = typeof text !== 'function'));
+function hookEntries(probe: Probe, prototype: object): void {
+  probe.around(
+    'Driver.query',
+    prototype,
+    (_: Pool, text: unknown) => (inQuery = typeof text !== 'function'),
+    () => (inQuery = false),
+  );
   probe.around(
     'Driver.connect',
     prototype,
     (receiver: Pool) => {
+      // The hook on a subclass has seen this call.
+      if (isConnecting) return undefined;
       const explicit = !inQuery;
       inQuery = false;
       const pool = poolOf(receiver, reader);
       if (pool?.raw.ending) return void noticeClosedCall(pool.raw, CLOSED_POOL);
       asking = pool?.ask(newBorrow(explicit)) ?? null;
+      isConnecting = pool !== undefined;
       return pool;
     },
     (pool) => {
       const waiter = asking && pool.raw._pendingQueue.at(-1);
-      if (waiter) tag(waiter, asking);
+      if (waiter && !tagOf(waiter)) tag(waiter, asking);
       asking = null;
+      isConnecting = false;
       pool.countTimeouts();
     },
   );
+}
+
+function hookPool(probe: Probe, prototype: object): void {
+  hookEntries(probe, prototype);
   probe.before('Driver.newClient', prototype, (_: Pool, waiter: Waiter) => {
     if (asking) tag(waiter, asking);
     asking = null;
@@ -171,6 +201,7 @@ export const pg: Library = {
     {
       methods: ['_acquireClient', '_release', 'newClient', 'connect', 'query', '_pulseQueue'],
       hook: hookPool,
+      entries: { methods: ['connect', 'query'], hook: hookEntries },
       pool: { reader },
     },
     {

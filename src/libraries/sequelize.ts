@@ -2,7 +2,7 @@
 // the loaded modules when Sequelize opens its first connection.
 import { clock } from '../model/clock';
 import type { Borrow } from '../model/driver-pool';
-import { hookOnce } from '../probes/drivers/classes';
+import { exportedPrototype, hookOnce } from '../probes/drivers/classes';
 import type { Library, Methods, PoolReader } from '../probes/drivers/library';
 import { newBorrow, newPool, type FollowedPool, noticeTransactionEnd, poolOf } from '../probes/drivers/pool';
 import { isObject } from '../probes/drivers/wire';
@@ -179,8 +179,7 @@ function hookModules(probe: Probe): void {
     if (!path.includes('sequelize')) continue;
     const [, name, methods, hook] = MODULES.find(([file]) => path.replaceAll('\\', '/').endsWith(file)) ?? [];
     if (!methods || !hook) continue;
-    const exported = peek(peek(loaded, path), 'exports');
-    const prototype = peek((name && peek(exported, name)) || exported, 'prototype');
+    const prototype = exportedPrototype(path, name ?? null);
     hookOnce(prototype, methods, (base) => hook(probe, base));
   }
 }

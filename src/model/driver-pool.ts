@@ -17,6 +17,8 @@ export interface DriverEmitter extends Listened {
 export interface DriverWords extends PoolWords {
   /** The call that shuts the pool down, such as `pool.end()`. */
   close: string;
+  /** How to hear of the errors of a borrowed connection, if the pool's own listener does not. */
+  listen?: string;
 }
 
 export interface PoolUsage {

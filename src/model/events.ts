@@ -1,7 +1,7 @@
 // What the rules can listen to. Outside a sweep, no event fires for a healthy write, read or request.
 import type { Stack } from '../stacks/frame';
 import type { Close } from './close';
-import type { DriverEmitter } from './driver-pool';
+import type { Borrow, DriverEmitter } from './driver-pool';
 import type { ClientExchange } from './exchange';
 import type { LateUse, Misuse, StrayRelease } from './late-use';
 import type { ListenerEntry } from './listener-history';
@@ -32,6 +32,10 @@ export interface Crash {
     emitter: string | null;
     /** Where it was made. */
     origin: Stack | null;
+    /** Set if the program had borrowed the connection from a driver's pool. */
+    borrow: Borrow | null;
+    /** What the error itself shows. */
+    thrownAt: Stack;
   };
 }
 

@@ -1,7 +1,10 @@
 // The probes of protocols and pools. They are loaded at the first emitter that could be theirs.
+import { EventEmitter } from 'node:events';
 import { forgetLibraries, probeLibraries } from '../libraries';
 import { disown } from '../model/ownership';
 import { openSockets } from '../model/registry';
+import { capture } from '../stacks/capture';
+import { doubtMaker, noteMaker } from '../stacks/makers';
 import type { StartProbe } from './hooking/probe';
 import { joinNetProbe, noticeIfAgent, probeHttpClient, probeHttpServer } from './http';
 import { probeFastifyClose, readHttpOccupancy } from './http/closing';
@@ -17,6 +20,18 @@ import { probeUndici, startOverHttp2 } from './undici/requests';
 /** undici 8 keeps its dispatcher under the second, and only a wrapper under the first. */
 const GLOBAL_DISPATCHERS = ['undici.globalDispatcher.1', 'undici.globalDispatcher.2'];
 
+/** A class that has more instances than this is no client, or is made in too many places to name one. */
+const MAKERS_SAMPLED = 8;
+const MAKER_DEPTH = 12;
+
+/** A class of emitters that is no pool and no library's that we know. */
+interface Kind {
+  readonly isFetch: boolean;
+  made: number;
+  /** Of the package that makes them for the program. */
+  folder: string | null;
+}
+
 export interface Probes {
   /** For each emitter that is being made. */
   notice(emitter: object, isStream: boolean): void;
@@ -27,6 +42,7 @@ export function startProbesAboveNet(start: StartProbe): Probes {
   joinNetProbe({
     occupancyOf: (record) => readHttpOccupancy(record) ?? readHttp2Occupancy(record),
     receivedStream: noticeServerStream,
+    clientReads: (record) => libraries.noticeReader(record),
   });
   const hookIfRequest = probeHttpClient(start('HTTP client', disownAll));
   start('HTTP server', disownAll, probeHttpServer);
@@ -34,12 +50,12 @@ export function startProbesAboveNet(start: StartProbe): Probes {
   const undici = start('undici', disownAll);
   const http2 = start('HTTP/2', disownAll);
   const http2Classes = new Http2Classes(start('HTTP/2 stream', undefined));
-  const noticeIfLibrary = probeLibraries(start);
+  const libraries = probeLibraries(start);
 
   let requestsHooked = false;
   let subscribed = false;
   /** fetch() makes an emitter for each request, and so do many other libraries. */
-  const kinds = new WeakMap<object, 'ordinary' | 'fetch'>();
+  const kinds = new WeakMap<object, Kind>();
   const found = (dispatcher: object, isNew: boolean): void => {
     // Not before undici has loaded: it sets up its debug log only on channels that nobody has subscribed to.
     if (!subscribed) probeUndici(undici);
@@ -54,11 +70,11 @@ export function startProbesAboveNet(start: StartProbe): Probes {
   const noticeOther = (emitter: object, prototype: object): void => {
     http2Classes.notice(emitter);
     if (noticeIfAgent(emitter)) return;
-    const isLibrary = noticeIfLibrary(emitter);
+    const isLibrary = libraries.notice(emitter);
     if ('dispatch' in emitter) undici.attempt(() => found(emitter, true));
     else if (isClientSession(emitter)) http2.attempt(() => noticeSession(http2, emitter, startOverHttp2));
-    else if (!isLibrary) kinds.set(prototype, isFetch(prototype) ? 'fetch' : 'ordinary');
-    if (kinds.get(prototype) === 'fetch') undici.attempt(() => hookFetch(undici, prototype));
+    else if (!isLibrary) kinds.set(prototype, { isFetch: isFetch(prototype), made: 0, folder: null });
+    if (kinds.get(prototype)?.isFetch) undici.attempt(() => hookFetch(undici, prototype));
   };
 
   return {
@@ -70,7 +86,11 @@ export function startProbesAboveNet(start: StartProbe): Probes {
       }
       const prototype = (Object.getPrototypeOf(emitter) as object | null) ?? emitter;
       if (!kinds.has(prototype)) noticeOther(emitter, prototype);
-      if (kinds.get(prototype) === 'fetch') noticeFetch(emitter);
+      const kind = kinds.get(prototype);
+      if (kind?.isFetch) noticeFetch(emitter);
+      else if (prototype === EventEmitter.prototype) libraries.noticePlain(emitter);
+      else if (kind && kind.made++ < MAKERS_SAMPLED) kind.folder = noteMaker(capture(MAKER_DEPTH)) ?? kind.folder;
+      else if (kind?.folder) doubtMaker(kind.folder);
     },
     forget() {
       for (const forget of [forgetProtocols, forgetDispatchers, forgetSessions, forgetLibraries]) forget();

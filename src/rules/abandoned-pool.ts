@@ -5,7 +5,7 @@ import type { Pool } from '../model/records';
 import { callersBeforeGap } from '../stacks/async-window';
 import { budget } from '../stacks/budget';
 import { callerOf, helpersSharedWith } from '../stacks/callers';
-import { firstOutsideNode, nearestOwn, type Stack } from '../stacks/frame';
+import { firstOutsideNode, isOwn, nearestOwn, type Stack } from '../stacks/frame';
 import { callChain } from './groups';
 import type { Rule } from './rule';
 
@@ -29,6 +29,15 @@ const MAX_POOLS_PER_PLACE = 2 * FLOOD;
 const SHARE_CLIENT =
   'A package has made each session for one of its clients. Make that client once and share it. If one must be ' +
   'short-lived, close it after its last call, as client.close() does with gRPC.';
+
+const SHARE_AWS_CLIENT =
+  'The AWS SDK makes an agent for each client, at its first send(), so it is the AWS client that is made anew. Make it ' +
+  'once, outside the handler, and share it. If one must be short-lived, call client.destroy() after its last call.';
+const KEEP_ON_GLOBAL =
+  'If a development server loads this module anew after each edit, keep the pool on globalThis, which outlives the ' +
+  'module: const pool = (globalThis.pool ??= makePool()).';
+/** Those of Node, webpack, Turbopack and Vite. */
+const LOADERS = ['require', '__webpack_require__', 'instantiateModule', 'runInlinedModule'];
 
 /** A pool that lies unused. It outlives the pool, whose collection is the proof that it was abandoned. */
 interface Unused {
@@ -165,8 +174,7 @@ export const abandonedPool: Rule = {
           describe: () => ({
             message: `${pools} or more ${words.pools} made at one place were left with idle sockets${peer ? ` to ${peer.name}` : ''}, and not used again.`,
             event: 'pool left idle',
-            hint:
-              kind === 'http2-session' && firstOutsideNode(origin)?.author === 'package' ? SHARE_CLIENT : words.share,
+            hint: hintFor(place, origin),
             stacks: [['made at', origin]],
             details: { kind, pools },
           }),
@@ -196,6 +204,22 @@ export const abandonedPool: Rule = {
     };
   },
 };
+
+function hintFor({ kind, words }: Place, origin: Stack): string {
+  const maker = firstOutsideNode(origin);
+  if (maker && /[\\/]@(?:smithy|aws-sdk)[\\/]/.test(maker.file)) return SHARE_AWS_CLIENT;
+  const share = kind === 'http2-session' && maker?.author === 'package' ? SHARE_CLIENT : words.share;
+  return isMadeAsModuleLoads(origin) ? `${KEEP_ON_GLOBAL} Otherwise: ${share}` : share;
+}
+
+/** The main script runs once, however often its loops do. */
+function isMadeAsModuleLoads(origin: Stack): boolean {
+  const further = origin.slice(origin.findIndex(isOwn) + 1);
+  return (
+    origin.some(isOwn) &&
+    further.some((frame) => LOADERS.includes(frame.function ?? '') || frame.file.endsWith('/esm/module_job'))
+  );
+}
 
 /**
  * One shared pool that is replaced now and then leaves nothing behind. An HTTP/2 session ends with its socket, so it has

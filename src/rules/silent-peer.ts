@@ -76,7 +76,8 @@ export const silentPeer: Rule = {
 
       queueSwept(pool, queue) {
         // A session's streams have been met one by one.
-        if (peers.size > 0 && pool.kind !== 'http2-session') peers.get(queue.peer?.name ?? '')?.meetQueue(pool, queue.waiting);
+        if (peers.size > 0 && pool.kind !== 'http2-session')
+          peers.get(queue.peer?.name ?? '')?.meetQueue(pool, queue.waiting);
       },
 
       sweepEnded(isOutOfDescriptors) {

@@ -1,9 +1,12 @@
 import type { Crash } from '../model/events';
 import type { Connection } from '../model/records';
 import { firstOutsideNode, isOwn, nearestOwn, type Stack } from '../stacks/frame';
+import { makerBehind } from '../stacks/makers';
 import type { Rule } from './rule';
 import { blameOpening, openedAt } from './shared/blame';
 import type { Culprit, LabelledStack } from './violation';
+
+type Owner = NonNullable<Crash['owner']>;
 
 export const unhandledSocketError: Rule = {
   id: 'unhandled-socket-error',
@@ -35,22 +38,31 @@ export const unhandledSocketError: Rule = {
       });
     }
 
-    function onOwner(socket: Connection, code: string, { emitter, origin }: NonNullable<Crash['owner']>): void {
+    function onOwner(socket: Connection, code: string, crashed: Owner): void {
       if (engine.reportsOn(socket).includes('unhandled-socket-error')) return;
-      const stack = origin && nearestOwn(origin) ? origin : socket.origin;
+      const { emitter, origin, borrow, thrownAt } = crashed;
+      const made = origin && nearestOwn(origin) ? origin : socket.origin;
+      const borrowed = borrow?.explicit && !emitter?.includes('Pool') ? borrow.origin : null;
+      const candidates: LabelledStack[] = [
+        ['borrowed at', borrowed],
+        ['made at', made === origin ? origin : null],
+        openedAt(socket),
+        ['called at', thrownAt],
+        ['made at', makerBehind(socket.origin)],
+      ];
+      const best = candidates.findIndex(([, stack]) => stack?.some(isOwn));
+      const blame = (stack: Stack | null | undefined): Culprit => (stack ? (nearestOwn(stack) ?? null) : 'unknown');
       const owner = emitter ?? 'client';
       const named = code === 'Error' ? 'an error' : `the error ${code}`;
       report({
         socket,
-        culprit: stack ? (nearestOwn(stack) ?? null) : 'unknown',
+        culprit: blame(candidates[best]?.[1] ?? made),
+        formerCulprit: blame(made),
         describe: () => ({
           message: `A socket failed, and its ${owner} emitted ${named} with no 'error' listener, so it is thrown as an uncaught exception.`,
           event: `${named}, unhandled on the ${owner}`,
-          hint:
-            socket.side === 'server'
-              ? `Add an 'error' listener to each ${owner} first thing when the server hands it to you. One on the server does not cover it.`
-              : `Add an 'error' listener to the ${owner} as soon as you get it, and keep it there. Neither try/catch nor a listener on a single call covers it.`,
-          stacks: [['made at', stack === origin ? origin : null], openedAt(socket)],
+          hint: hintForOwner(socket, owner, crashed),
+          stacks: candidates.filter((_, index) => index <= 2 || index === best),
           details: { code, emitter },
         }),
       });
@@ -69,6 +81,17 @@ function pipedAt({ side, pipes }: Connection): Stack[] {
 /** The process is about to die, so there is no next occurrence to wait for. */
 function final(culprit: Culprit): Culprit {
   return culprit === 'unsampled' ? 'unknown' : culprit;
+}
+
+function hintForOwner({ side }: Connection, owner: string, { borrow }: Owner): string {
+  if (side === 'server') {
+    return `Add an 'error' listener to each ${owner} first thing when the server hands it to you. One on the server does not cover it.`;
+  }
+  const forBorrowed = owner.includes('Pool') ? undefined : borrow?.connection?.pool.words.listen;
+  if (forBorrowed) return forBorrowed;
+  return /^Client\w+StreamImpl$/.test(owner)
+    ? "Add an 'error' listener to each streaming call, on the line after you make it: call.on('error', …). The client has no such event."
+    : `Add an 'error' listener to the ${owner} as soon as you get it, and keep it there. Neither try/catch nor a listener on a single call covers it.`;
 }
 
 function hintFor({ handlerRemoval, side, requests }: Connection, isWrapper: boolean): string | undefined {

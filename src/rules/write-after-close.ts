@@ -31,7 +31,10 @@ export const writeAfterClose: Rule = {
       // A goodbye through end() to a peer that has left is teardown, and no lost data.
       const announced = stage === 'closed' && method === 'write';
       if (!(ended || announced) || socket.neverDialled) return;
-      if (hasCallback && socket.destroyed && !keepsWriting(socket, engine.clock.tick())) return;
+      // A package's goodbye after its own timeout is beside the point. The failure tells the cause.
+      const isToldOtherwise =
+        (hasCallback && socket.destroyed) || (socket.badEnd?.by === 'timeout' && caller?.author === 'package');
+      if (isToldOtherwise && !keepsWriting(socket, engine.clock.tick())) return;
 
       const canBePiped = !isOutsideNode(caller) && ended && !socket.destroyed && socket.requests === 0;
       const pipe = canBePiped ? socket.pipes?.findLast((link) => link.partnerIs === 'source') : undefined;

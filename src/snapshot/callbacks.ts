@@ -4,7 +4,7 @@ import { Socket } from 'node:net';
 import { types } from 'node:util';
 import { peek } from '../support/peek';
 import { isInstance } from './instance';
-import type { Callback } from './mirror';
+import type { Callback } from '../support/mirror';
 
 /** These fire when something has gone wrong or is over, so they say least about what the program waits for. */
 const ENDINGS = ['close', 'timeout', 'aborted', 'error'];

@@ -1,6 +1,6 @@
 // What is on the event loop, from members that Node does not document.
 import { peek } from '../support/peek';
-import { Mirror, type Callback } from './mirror';
+import { Mirror, type Callback } from '../support/mirror';
 
 export interface Timer {
   callback: Callback;

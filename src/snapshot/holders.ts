@@ -12,7 +12,7 @@ import { clip, duration } from '../support/text';
 import { callbacksOnEmitter, callbacksOnSocket } from './callbacks';
 import { activeTimers, peekSymbol } from './event-loop';
 import { isInstance } from './instance';
-import type { Callback, Mirror } from './mirror';
+import type { Callback, Mirror } from '../support/mirror';
 import type { Awaited, Places } from './places';
 import { streamOf, type SnapshotSource } from './source';
 

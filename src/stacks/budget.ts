@@ -80,6 +80,10 @@ export const budget = {
   close: new StackBudget(12),
   // The call that ends something before its work is done.
   ending: new StackBudget(24),
+  // For each message, as many short ones as it gets listeners.
+  apm: new StackBudget(0),
+  // Of an emitter with no class of its own, which may be a pool's.
+  emitter: new StackBudget(12),
   // Not a stack, but two system calls for each socket.
   addresses: new StackBudget(0),
 };

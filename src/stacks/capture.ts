@@ -1,6 +1,6 @@
 import { types } from 'node:util';
-import { isInPackage } from './file-names';
-import { isOwn, type CodeFrame, type Stack } from './frame';
+import { isInApm, isInPackage } from './file-names';
+import { isOutsideNode, isOwn, type CodeFrame, type Stack } from './frame';
 
 type Callee = (...args: never[]) => unknown;
 type CallSite = NodeJS.CallSite & {
@@ -19,6 +19,7 @@ export const entry: { hook: Callee | undefined } = { hook: undefined };
 const DEFAULT_DEPTH = 16;
 const WHOLE_DEPTH = 100;
 const WRAPPER_FRAMES = 6;
+const APM_FRAMES = 12;
 const MAX_KNOWN_FRAMES = 4000;
 const HOOK_FILE = 'socket-tracer:hook';
 const CAPTURER_FILE = 'socket-tracer:capture';
@@ -41,6 +42,9 @@ let capturer: Capturer | undefined;
 const known = new Map<string, Map<number, CodeFrame>>();
 let knownCount = 0;
 
+/** What any stack so far has had a frame of. */
+export const seen = { apm: false, program: false };
+
 /** For each hook, what now stands in its place: itself, or the outermost wrapper that others have put over it. */
 export const outermost = new WeakMap<Callee, () => Callee | undefined>();
 
@@ -49,6 +53,16 @@ export const outermost = new WeakMap<Callee, () => Callee | undefined>();
  * the blame. Pass the receiver's own method as `below`, to leave out those on the instance too.
  */
 export function capture(depth: number = DEFAULT_DEPTH, below?: Callee): Stack {
+  const hadApm = seen.apm;
+  const stack = captureWithApm(hadApm ? depth + APM_FRAMES : depth, below);
+  if (!seen.apm) return stack;
+  if (!hadApm) return capture(depth, below);
+  // What an APM does by itself, such as sending its spans, is its own.
+  const isWrapping = stack.some((frame) => isOutsideNode(frame) && !frame.inApm);
+  return (isWrapping ? stack.filter((frame) => !frame.inApm) : stack).slice(0, depth);
+}
+
+export function captureWithApm(depth: number, below?: Callee): Stack {
   const { hook } = entry;
   const current = hook && outermost.get(hook)?.();
   const wrapper = current === hook ? undefined : current;
@@ -89,8 +103,8 @@ function stackBelow(callee: Callee | undefined, depth: number, wanted?: (file: s
 
 function frameOf(site: CallSite, file: string): CodeFrame {
   const position = site.getPosition();
-  const seen = known.get(file)?.get(position);
-  if (seen) return seen;
+  const earlier = known.get(file)?.get(position);
+  if (earlier) return earlier;
 
   const name = site.getFunctionName();
   const frame: CodeFrame = {
@@ -102,7 +116,10 @@ function frameOf(site: CallSite, file: string): CodeFrame {
     functionLine: site.getEnclosingLineNumber() ?? 0,
     functionColumn: site.getEnclosingColumnNumber() ?? 0,
     author: authorOf(file, name),
+    inApm: isInApm(file),
   };
+  seen.apm ||= frame.inApm === true;
+  seen.program ||= frame.author === 'program';
   if (++knownCount > MAX_KNOWN_FRAMES) {
     known.clear();
     knownCount = 1;

@@ -9,6 +9,8 @@ export interface CodeFrame {
   /** Where its function begins, which tells functions apart whatever their names. */
   readonly functionLine?: number;
   readonly functionColumn?: number;
+  /** It is of an APM, whose frames do not count where it only wraps somebody else's call. */
+  readonly inApm?: boolean;
   /** Judged by the file's name. In a bundle, `program` turns into `package` when a report has mapped the frame. */
   author: 'node' | 'tracer' | 'package' | 'program';
 }

@@ -13,6 +13,7 @@ import { tagOf } from '../probes/hooking/tags';
 import type * as Snapshots from '../snapshot/index';
 import type { SnapshotSource } from '../snapshot/source';
 import { nearestOwn, type Stack } from '../stacks/frame';
+import { installedFrameOf } from '../stacks/installed';
 import { ownAfterMapping } from '../stacks/mapping';
 import { now } from '../support/clock';
 import { redacted } from '../support/credentials';
@@ -37,7 +38,7 @@ export function* snapshotInSteps(overrides?: Partial<SnapshotSource>): Work<Snap
     patienceMs: clock.patienceMs,
     failures: () => [],
     socketInfo,
-    ownFrame: (stack) => ownAfterMapping(stack) ?? nearestOwn(stack),
+    ownFrame: (stack) => ownAfterMapping(stack) ?? installedFrameOf(stack) ?? nearestOwn(stack),
     resolveFrame,
     originOfServer: (server) => (tagOf(server) as Stack | undefined) ?? null,
     ...overrides,

@@ -3,7 +3,7 @@ import type { Frame } from '../../contract/finding';
 import type { Project } from '../../contract/inspection';
 import { resolveFrame } from '../../findings/frames';
 import { inSlices } from '../../model/slices';
-import { MB } from '../../snapshot/heap';
+import { MB } from '../../support/heap';
 import { OwnFiles } from '../../snapshot/own-files';
 import type { Question } from '../../snapshot/questions';
 import { pathOf } from '../../stacks/file-names';

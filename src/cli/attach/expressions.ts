@@ -3,7 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { AGENT, type Call } from '../../contract/inspection';
-import type { HeapFacts } from '../../snapshot/heap';
+import type { HeapFacts } from '../../support/heap';
 
 /** They travel as text, so the process need not see our files, and none of its loaders sees them. */
 const BUNDLES = ['inspect-agent.js', 'snapshot.js'];

@@ -2,7 +2,7 @@
 import type { Finding } from '../../contract/finding';
 import type { News, Request } from '../../contract/inspection';
 import type { Snapshot, SocketSnapshot } from '../../contract/snapshot';
-import { BYTES_PER_SOCKET, MB, spareBytes } from '../../snapshot/heap';
+import { BYTES_PER_SOCKET, MB, spareBytes } from '../../support/heap';
 import type { Question } from '../../snapshot/questions';
 import { CommandError } from '../errors';
 import { tell } from '../output';

@@ -1,5 +1,6 @@
 // Tells the classes of libraries from all other emitters, and hooks each once.
 import { types } from 'node:util';
+import { health } from '../../support/health';
 import { peek } from '../../support/peek';
 import type { Probe } from '../hooking/probe';
 import { basePrototype } from '../hooking/prototypes';
@@ -15,6 +16,7 @@ let libraries: readonly Library[] = [];
 let probeFor: ((library: Library) => Probe) | null = null;
 let byPrototype = new WeakMap<object, KnownClass | null>();
 let hooked = new WeakSet<object>();
+const told = new Set<string>();
 
 /** Without `probes`, classes are recognised but not hooked. */
 export function knowLibraries(list: readonly Library[], probes: ((library: Library) => Probe) | null): void {
@@ -56,6 +58,28 @@ function nearestPrototype(object: object | null, key: string): object | null {
     : nearestPrototype(Object.getPrototypeOf(object) as object, key);
 }
 
+/** A wrapper on a subclass calls the method that it found there, and so never a hook that comes later. */
+function hookEntries(probe: Probe, prototype: object, { methods, entries }: LibraryClass): void {
+  const base = basePrototype(prototype, methods[0]);
+  for (const owner of new Set(entries?.methods.map((method) => nearestPrototype(prototype, method)))) {
+    if (owner && owner !== base && entries)
+      hookOnce(
+        owner,
+        entries.methods,
+        () => entries.hook(probe, owner),
+        () => owner,
+      );
+  }
+}
+
+export function sayNotUnderstood(name: string): void {
+  if (told.has(name)) return;
+  told.add(name);
+  health.warn(
+    `the pool of this release of ${name} is not understood, so no rule follows it. The failures of its sockets are still explained.`,
+  );
+}
+
 function recognise(prototype: object): KnownClass | null {
   for (const library of libraries) {
     const known = library.classes.find(({ methods }) => hasMethods(prototype, methods));
@@ -63,7 +87,18 @@ function recognise(prototype: object): KnownClass | null {
     const probe = probeFor?.(library);
     const ownerOf = known.overrides && nearestPrototype;
     probe?.attempt(() => hookOnce(prototype, known.methods, (base) => known.hook?.(probe, base), ownerOf));
+    if (probe && known.entries) probe.attempt(() => hookEntries(probe, prototype, known));
     return { ...known, library };
   }
+  const isPool = ({ pool, methods }: LibraryClass): boolean =>
+    pool !== undefined && hasMethods(prototype, methods.slice(0, 2));
+  const akin = probeFor && libraries.find(({ classes }) => classes.some(isPool));
+  if (akin) sayNotUnderstood(akin.name);
   return null;
+}
+
+/** The class that a file exports, for a library whose pool is no emitter. A bundle and jest keep their modules elsewhere. */
+export function exportedPrototype(file: string, name: string | null): unknown {
+  const exported = peek(peek(peek(require('node:module'), '_cache'), file), 'exports');
+  return peek((name && peek(exported, name)) || exported, 'prototype');
 }

@@ -55,9 +55,9 @@ export class DriverConnection implements PooledConnection {
   activity(): Activity {
     const { socket } = this;
     if (!socket || this.sublet || socket.requests > 0) return 'unknown';
-    if (socket.destroyed) return 'none';
     const known = this.wire?.known;
-    if (known) return known.reader.activity(known.connection);
+    if (socket.destroyed) return known?.reader.redials ? 'unknown' : 'none';
+    if (known?.reader.activity) return known.reader.activity(known.connection);
     // In a protocol of questions and answers, the server owes one if the last word was ours.
     return socket.written && !socket.unanswered ? 'query' : 'none';
   }

@@ -2,6 +2,7 @@
 import type { Activity, DriverWords } from '../../model/driver-pool';
 import type { Stack } from '../../stacks/frame';
 import type { Probe } from '../hooking/probe';
+import type { NetSocket } from '../net/socket';
 
 export interface Library {
   /** Its name on npm. */
@@ -9,6 +10,9 @@ export interface Library {
   classes: LibraryClass[];
   /** A connection of any driver is being made, from this stack. For a library that has no emitter of its own. */
   connectionMade?(probe: Probe, origin: Stack): void;
+  /** The same for a plain `EventEmitter`, and for a socket that gets its reader. `probe` starts the library's own. */
+  emitterMade?(probe: () => Probe, emitter: object, origin: Stack): void;
+  socketRead?(probe: () => Probe, socket: NetSocket, origin: Stack): void;
 }
 
 export type Methods = readonly [string, ...string[]];
@@ -19,6 +23,8 @@ export interface LibraryClass {
   methods: Methods;
   /** It gets the prototype furthest up that defines the first of the methods. */
   hook?(probe: Probe, prototype: object): void;
+  /** The methods through which the program comes in, where an APM may have put its own on a subclass. */
+  entries?: { methods: Methods; hook(probe: Probe, prototype: object): void };
   /** Further up that method is abstract, so `hook` gets the nearest prototype instead. */
   overrides?: true;
   /** An instance is being made. Its constructor has not set any field yet. */
@@ -54,7 +60,10 @@ export interface PoolReader<Pool> {
 
 export interface ConnectionReader<Connection> {
   socket(connection: Connection): unknown;
-  activity(connection: Connection): Activity;
+  /** Without it, the server owes an answer if the last word was ours. */
+  activity?(connection: Connection): Activity;
+  /** It connects again by itself, to a socket that may be out of sight. */
+  redials?: true;
   /** A figure that changes as a reader takes rows that have left the socket already. */
   buffered?(connection: Connection): number;
   inTransaction?(connection: Connection): boolean;

@@ -68,7 +68,7 @@ export class FollowedPool<Raw extends object> extends DriverPool {
   }
 
   get hasDeadline(): boolean {
-    return this.known && (this.reader.timeoutMs?.(this.raw) ?? 0) > 0;
+    return this.known && !this.reader.waitsForEver && (this.reader.timeoutMs?.(this.raw) ?? Infinity) > 0;
   }
 
   get waiting(): number {

@@ -5,7 +5,7 @@ import { entry, HOOK_NAME, outermost } from '../../stacks/capture';
 import { health, Part } from '../../support/health';
 import type { Channels } from './channels';
 import type { HookName } from './hooks';
-import { around, before, copyOf, hooksAreCopies, subscriber, type Method, type Methods } from './wrappers';
+import { around, before, copyOf, hooksAreCopies, subscriber, swapping, type Method, type Methods } from './wrappers';
 
 /** What `leave` gets in place of a result when the method has thrown. */
 export const THREW = Symbol('threw');
@@ -56,6 +56,11 @@ export class Probe extends Part {
     this.install(name, target, (base, key) =>
       copyOf(around)(this, entry, base, key, finder(enter), finder(leave), THREW),
     );
+  }
+
+  /** For a class whose state is private, so that only a callback shows it. `swap` may put a wrapper among the arguments. */
+  swapping<Self>(name: HookName, target: object, swap: (self: Self, args: unknown[]) => void): void {
+    this.install(name, target, (base, key) => copyOf(swapping)(this, entry, base, key, swap));
   }
 
   /** A hook for a method that lives on instances. It cannot be taken off them, and passes calls through once stopped. */

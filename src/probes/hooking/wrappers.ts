@@ -80,6 +80,24 @@ export function around(
   };
 }
 
+export function swapping(
+  part: Part,
+  entry: Entry,
+  base: Methods,
+  key: string,
+  swap: (self: never, args: unknown[]) => void,
+): Method {
+  return function hook(...args) {
+    entry.hook = hook;
+    try {
+      if (part.on) swap(this as never, args);
+    } catch (error) {
+      part.fail(error);
+    }
+    return (base[key] as Method).apply(this, args);
+  };
+}
+
 /**
  * V8 keeps one record of the types and targets that it has seen for all closures of a function. Shared by every hook,
  * that record says "anything", and each call goes the slow way. A copy has a record of its own, so V8 inlines both the

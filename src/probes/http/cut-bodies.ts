@@ -13,6 +13,7 @@ import type { RawClientRequest, RawMessage, RawReadable } from '../hooking/inter
 import type { Probe } from '../hooking/probe';
 import { MAX_CHAIN } from '../net/reading';
 import { recordOf, type NetSocket } from '../net/socket';
+import { listenersOn, watchApmListeners } from './apm-listeners';
 
 type Message = RawMessage & { req?: RawClientRequest; _dumped?: boolean };
 type Destination = RawReadable & { writableEnded?: boolean };
@@ -33,6 +34,7 @@ export function hookIncomingMessages(probe: Probe): void {
   hooked = probe;
   const { IncomingMessage } = require('node:http') as typeof import('node:http');
   probe.before('IncomingMessage.resume', IncomingMessage.prototype, onResume);
+  watchApmListeners(probe, 'IncomingMessage', IncomingMessage.prototype);
   hookAborts = once(() => probe.before('IncomingMessage.destroy', IncomingMessage.prototype, onDestroy));
 }
 
@@ -91,7 +93,7 @@ function cutResponse(
       const isPiped = response._readableState.pipes.length > looseEnds;
       if (isPiped) return openEnds(response).some((end) => !isConnection(end)) ? 'pipe' : null;
       // One of the listeners is Node's.
-      return response.listenerCount('end') > 1 + looseEnds + ofAxios() ? 'listener' : null;
+      return listenersOn(response, 'end') > 1 + looseEnds + ofAxios() ? 'listener' : null;
     },
   };
 }
@@ -120,7 +122,7 @@ function namesOf(emitter: EventEmitter, event: string): unknown[] {
 }
 
 function failureListeners(message: Message): number {
-  return Math.max(message.listenerCount('error'), message.listenerCount('aborted'), message.listenerCount('close'));
+  return Math.max(...['error', 'aborted', 'close'].map((event) => listenersOn(message, event)));
 }
 
 function isWatchedByFinished(message: Message): boolean {
@@ -129,7 +131,7 @@ function isWatchedByFinished(message: Message): boolean {
 
 /** A reset is an `'error'` of the request too. */
 function isToldOtherwise(record: NetSocket, request: RawClientRequest): boolean {
-  if (record.errorCode !== null || request.listenerCount('close') > 0) return true;
+  if (record.errorCode !== null || listenersOn(request, 'close') > 0) return true;
   return Object.entries(NODE_LISTENERS).some(([event, nodeNames]) => {
     const names = namesOf(record.socket, event);
     return names.length > nodeNames.filter((name) => names.includes(name)).length;

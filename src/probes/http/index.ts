@@ -7,6 +7,7 @@ import type { Probe } from '../hooking/probe';
 import { basePrototype } from '../hooking/prototypes';
 import { protocols, type Protocols } from '../net/protocols';
 import { isAgent, noticeAgent } from './agent-pool';
+import { watchApmListeners } from './apm-listeners';
 import { hookRequestFailures } from './bad-ends';
 import { hookRequestLengths } from './body-length';
 import {
@@ -35,9 +36,15 @@ const CLIENT_HOOKS: HookClass[] = [
   hookRequestFailures,
   hookIncomingMessages,
   hookMessageWrites,
+  (probe, requests) => watchApmListeners(probe, 'ClientRequest', requests),
 ];
 /** Runs at the first request that a server gets, with the prototype of `ServerResponse`. */
-const SERVER_HOOKS: HookClass[] = [hookServer, hookIncomingMessages, hookMessageWrites];
+const SERVER_HOOKS: HookClass[] = [
+  hookServer,
+  hookIncomingMessages,
+  hookMessageWrites,
+  (probe, responses) => watchApmListeners(probe, 'ServerResponse', responses),
+];
 
 type HookClass = (probe: Probe, prototype: object) => void;
 
@@ -67,7 +74,7 @@ function hookClass(probe: Probe, message: object, method: string, hooks: HookCla
   return true;
 }
 
-export function joinNetProbe(ofHttp2: Pick<Protocols, 'occupancyOf' | 'receivedStream'>): void {
+export function joinNetProbe(ofOthers: Pick<Protocols, 'occupancyOf' | 'receivedStream' | 'clientReads'>): void {
   Object.assign(protocols, {
     readerAdded: noticeHandOver,
     listenerOwner,
@@ -84,7 +91,7 @@ export function joinNetProbe(ofHttp2: Pick<Protocols, 'occupancyOf' | 'receivedS
     upgradedWrite: noticeUpgradedWrite,
     upgradedHandler: noticeUpgradedHandler,
     ...httpTimers,
-    ...ofHttp2,
+    ...ofOthers,
     senderOf,
     uploadOf,
   } satisfies Protocols);

@@ -9,6 +9,7 @@ import type { RawMessage, RawResponse } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { readingOf } from '../net/reading';
 import { follow, recordOf, type NetSocket } from '../net/socket';
+import { listenersOn } from './apm-listeners';
 import { afterEnd, beforeEnd, hookResponseLengths, isWrittenOut } from './body-length';
 import { sampleProxyHeaders } from './proxies';
 
@@ -41,8 +42,8 @@ class NodeAnswer extends ServerExchange {
   get expectsLeaving(): boolean {
     const { response } = this;
     if (!response) return false;
-    const onRequest = response.req.listenerCount('close') - response.req.listenerCount('end');
-    return onRequest > 0 || response.listenerCount('close') >= response.listenerCount('finish');
+    const onRequest = listenersOn(response.req, 'close') - listenersOn(response.req, 'end');
+    return onRequest > 0 || listenersOn(response, 'close') >= listenersOn(response, 'finish');
   }
 
   get backedUp(): boolean {

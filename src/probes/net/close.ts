@@ -166,7 +166,8 @@ function localCloser(record: NetSocket | null, phase: Phase, error: unknown): Cl
 }
 
 function isInTimer(): boolean {
-  return Boolean(peek(executionAsyncResource(), '_onTimeout'));
+  // Not by its callback, which is gone once that has cleared its own timer.
+  return peek(executionAsyncResource(), '_idleTimeout') !== undefined;
 }
 
 function lossOf(record: NetSocket, by: Closer, code: string | null, expired: boolean): Loss | null {

@@ -2,7 +2,9 @@
 import { attribute } from '../../model/bad-end';
 import type { Close } from '../../model/close';
 import { events } from '../../model/events';
+import { borrowOn } from '../../model/waits';
 import type { Stack } from '../../stacks/frame';
+import { framesInText } from '../../stacks/makers';
 import { currentCallback } from '../../support/clock';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
@@ -32,7 +34,8 @@ export function noticeFailedClose({ failure }: NetSocket): void {
 
 function noteFailure(record: NetSocket): SocketFailure {
   const ownerOrigin = ownerOriginOf(record) ?? record.failure?.ownerOrigin ?? null;
-  return (latest = record.failure = { socket: new WeakRef(record), ownerOrigin, callback: currentCallback() });
+  const borrow = borrowOn(record) ?? record.failure?.borrow ?? null;
+  return (latest = record.failure = { socket: new WeakRef(record), ownerOrigin, borrow, callback: currentCallback() });
 }
 
 function ownerOriginOf({ owner, pool, multiplexed }: NetSocket): Stack | null {
@@ -52,5 +55,10 @@ export function noticeCrash(error: unknown): void {
   if (!record) return;
   if (record.badEnd) attribute(error, record.badEnd);
   const emitter = /\nEmitted 'error' event on (\w{1,40}) instance/.exec(describe())?.[1] ?? null;
-  events.uncaught(record, { code, owner: { emitter, origin: failure ? failure.ownerOrigin : ownerOriginOf(record) } });
+  const [origin, borrow] = failure ? [failure.ownerOrigin, failure.borrow] : [ownerOriginOf(record), borrowOn(record)];
+  const text = peek(error, 'stack');
+  events.uncaught(record, {
+    code,
+    owner: { emitter, origin, borrow, thrownAt: framesInText(typeof text === 'string' ? text : describe()) },
+  });
 }

@@ -18,7 +18,8 @@ export function onAdd(socket: RawSocket, event: EventName, added: Added): void {
   if (event !== 'data' && isKnownNodeListener(added)) return;
   const record = follow(socket);
   if (record === undefined || typeof added !== 'function') return;
-  if (event === 'data') protocols.readerAdded(record);
+  if (event === 'data' && record.owner) protocols.readerAdded(record);
+  else if (event === 'data' && record.peer) protocols.clientReads(record);
   else if (event === 'error') noticeHandler(record, added);
   if (event !== 'data' && record.unused) return;
   if (!isRoutine(record, event, added)) recordAdd(record, event, added);

@@ -32,6 +32,8 @@ export interface TimerProtocol {
 export interface Protocols extends TimerProtocol {
   /** A `'data'` listener is being added. */
   readerAdded(record: NetSocket): void;
+  /** The same, on a socket that was dialled for no HTTP request. */
+  clientReads(record: NetSocket): void;
   /** The request that a listener added now belongs to. */
   listenerOwner(record: NetSocket): Exchange | null;
   /** These two are called only for a socket that has a pool or a request. */
@@ -63,6 +65,7 @@ const ignore = (): undefined => undefined;
 
 const NONE: Protocols = {
   readerAdded: ignore,
+  clientReads: ignore,
   listenerOwner: () => null,
   beforeData: ignore,
   afterData: ignore,

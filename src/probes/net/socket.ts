@@ -3,6 +3,7 @@ import { Socket } from 'node:net';
 import { types } from 'node:util';
 import type { SocketInfo } from '../../contract/finding';
 import type { Close } from '../../model/close';
+import type { Borrow } from '../../model/driver-pool';
 import type { Leftovers } from '../../model/leftovers';
 import { accept, connected, peerEnded, takeOver } from '../../model/lifecycle';
 import type { EventName, Listener } from '../../model/listener-history';
@@ -31,6 +32,7 @@ export interface SocketFailure {
   readonly socket: WeakRef<NetSocket>;
   /** Where its request or its pool was made. The socket forgets both when it is destroyed. */
   readonly ownerOrigin: Stack | null;
+  readonly borrow: Borrow | null;
   callback: number;
 }
 

@@ -5,6 +5,7 @@ import { Pool, type Queue } from '../../model/records';
 import { watchPool } from '../../model/registry';
 import { budget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
+import { isModuleLoading } from '../../stacks/makers';
 import { currentTurn } from '../../support/clock';
 import { peek } from '../../support/peek';
 import { context } from '../hooking/context';
@@ -123,7 +124,11 @@ export function noticeDispatcher(probe: Probe, dispatcher: object, isNew: boolea
   if (!hooked.has(base)) probe.around('Dispatcher.dispatch', base, onDispatch, afterDispatch);
   hooked.add(base);
   const origin = isNew && !current ? budget.pool.sample() : null;
-  pools.set(dispatcher, new DispatcherPool(dispatcher, origin, current?.pool ?? null));
+  // The global one is made as undici loads.
+  pools.set(
+    dispatcher,
+    new DispatcherPool(dispatcher, origin && isModuleLoading(origin) ? null : origin, current?.pool ?? null),
+  );
 }
 
 /** Each copy of undici has its own DispatcherBase, and none exports it. */

@@ -1,6 +1,17 @@
 // Faults and healthy work that every library has, written against the kit's one face.
-const LENDERS = ['pg', 'mysql2', 'mysql2 with callbacks', 'mysql', 'knex', 'sequelize', 'generic-pool'];
-const WITH_TIMEOUT = ['pg', 'knex', 'sequelize', 'generic-pool'];
+const LENDERS = [
+  'pg',
+  'mysql2',
+  'mysql2 with callbacks',
+  'mysql',
+  'knex',
+  'sequelize',
+  'generic-pool',
+  'tarn',
+  'mariadb',
+  'postgres.js',
+];
+const WITH_TIMEOUT = ['pg', 'knex', 'sequelize', 'generic-pool', 'tarn', 'mariadb'];
 const NO_PATIENCE = { SOCKET_TRACER_PATIENCE_MS: '2400' };
 
 module.exports = [
@@ -90,7 +101,7 @@ module.exports = [
   {
     rule: 'abandoned-pool',
     name: 'a pool for each call',
-    over: ['pg', 'mysql2', 'mysql', 'knex', 'sequelize', 'generic-pool', 'mongodb'],
+    over: ['pg', 'mysql2', 'mysql', 'knex', 'sequelize', 'generic-pool', 'mongodb', 'tarn', 'mariadb', 'node-redis'],
     message: /^5 or more .* made at one place were left with idle sockets to 127\.0\.0\.1:\d+/,
     hint: /once and share/,
     async program({ open, repeat }) {
@@ -99,7 +110,7 @@ module.exports = [
   },
   {
     name: 'a burst far above the limit, slow queries with a queue behind them, and short-lived pools that are closed',
-    over: [...LENDERS, 'mongodb'],
+    over: [...LENDERS, 'mongodb', 'node-redis'],
     async program({ open, slow, repeat, outwait }) {
       const db = open({ limit: 2 });
       await Promise.all(Array.from({ length: 60 }, () => db.query()));

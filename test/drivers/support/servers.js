@@ -41,6 +41,11 @@ const SERVERS = {
     ],
     ready: /ready for connections/,
   },
+  redis: {
+    program: 'redis-server',
+    args: (folder, port) => ['--bind', '127.0.0.1', '--port', port, '--dir', folder, '--save', ''],
+    ready: /Ready to accept connections/,
+  },
   mongodb: {
     program: 'mongod',
     args: (folder, port) => ['--dbpath', folder, '--bind_ip', '127.0.0.1', '--port', port, '--nounixsocket'],

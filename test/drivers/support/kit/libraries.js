@@ -118,7 +118,7 @@ const sequelizeOver =
 let echoServer;
 
 /** Its resources are objects with a socket inside. The server answers each line after as many seconds as it names. */
-function genericPool({ limit, timeoutMs }) {
+function echoFactory() {
   echoServer ??= net
     .createServer((peer) => {
       peer.on('error', ignore).on('data', (line) => setTimeout(() => peer.write('OK'), 1000 * (Number(line) || 0)));
@@ -131,8 +131,67 @@ function genericPool({ limit, timeoutMs }) {
     return { transport: { socket } };
   }
   const destroy = async ({ transport }) => transport.socket.destroy();
-  const native = load('generic-pool').createPool({ create, destroy }, { max: limit, acquireTimeoutMillis: timeoutMs });
-  const ask = ({ transport: { socket } }, line = SELECT) => (socket.write(line), once(socket, 'data'));
+  return { create, destroy };
+}
+
+const ask = ({ transport: { socket } }, line = SELECT) => (socket.write(line), once(socket, 'data'));
+
+/** For a pool whose `borrow` gives an object with `query` and `release`. */
+const queryOnce = (borrow) => async (sql) => {
+  const borrowed = await borrow();
+  return borrowed.query(sql).finally(borrowed.release);
+};
+
+function tarn({ limit, timeoutMs = 60_000 }) {
+  const native = new (require('tarn').Pool)({ ...echoFactory(), min: 0, max: limit, acquireTimeoutMillis: timeoutMs });
+  async function borrow() {
+    const resource = await native.acquire().promise;
+    return { query: (line) => ask(resource, line), release: () => native.release(resource) };
+  }
+  return { native, borrow, query: queryOnce(borrow), close: () => native.destroy() };
+}
+
+function mariadbConnector({ limit, timeoutMs = 60_000 }) {
+  const native = require('mariadb').createPool({
+    ...mariadb,
+    connectionLimit: limit,
+    acquireTimeout: timeoutMs,
+    initializationTimeout: 30_000,
+  });
+  return {
+    native,
+    query: (sql = SELECT) => native.query(sql),
+    close: () => native.end(),
+    async borrow() {
+      const connection = await native.getConnection();
+      return { query: (sql = SELECT) => connection.query(sql), release: () => connection.release() };
+    },
+  };
+}
+
+function postgresJs({ limit }) {
+  const native = require('postgres')({ ...postgres, max: limit });
+  return {
+    native,
+    query: (sql = SELECT) => native.unsafe(sql).then(),
+    close: () => native.end(),
+    async borrow() {
+      const session = await native.reserve();
+      return { query: (sql = SELECT) => session.unsafe(sql).then(), release: () => session.release() };
+    },
+  };
+}
+
+function nodeRedis({ limit, timeoutMs = 0 }) {
+  const { createClientPool } = require(isPrevious ? 'redis-client-previous' : '@redis/client');
+  const native = createClientPool({ socket: { host: HOST, port } }, { maximum: limit, acquireTimeout: timeoutMs });
+  const connected = native.on('error', ignore).connect();
+  const query = async (command = ['GET', PARAMETER]) => (await connected, native.sendCommand(command));
+  return { native, connected, query, close: () => native.close() };
+}
+
+function genericPool({ limit, timeoutMs }) {
+  const native = load('generic-pool').createPool(echoFactory(), { max: limit, acquireTimeoutMillis: timeoutMs });
   return {
     native,
     query: (line) => native.use((resource) => ask(resource, line)),
@@ -146,7 +205,10 @@ function genericPool({ limit, timeoutMs }) {
 
 function mongodb({ limit, timeoutMs = 0 }) {
   const url = `mongodb://${HOST}:${port}/?appName=${PASSWORD}`;
-  const native = new (load('mongodb').MongoClient)(url, { maxPoolSize: limit, waitQueueTimeoutMS: timeoutMs });
+  const native = new (load(process.env.MONGODB ?? 'mongodb').MongoClient)(url, {
+    maxPoolSize: limit,
+    waitQueueTimeoutMS: timeoutMs,
+  });
   const things = native.db('test').collection('things');
   async function query(filter = { name: PARAMETER }) {
     if (filter.$where) await things.updateOne({ _id: 1 }, { $set: { name: 'one' } }, { upsert: true });
@@ -169,6 +231,10 @@ const LIBRARIES = {
   sequelize: { server: 'postgres', open: sequelizeOver('postgres', postgres), slow: pgSleep },
   'sequelize over mysql2': { server: 'mariadb', open: sequelizeOver('mysql', mariadb), slow: mysqlSleep },
   'generic-pool': { open: genericPool, slow: String },
+  tarn: { open: tarn, slow: String },
+  mariadb: { server: 'mariadb', open: mariadbConnector, slow: mysqlSleep },
+  'postgres.js': { server: 'postgres', open: postgresJs, slow: pgSleep },
+  'node-redis': { server: 'redis', open: nodeRedis, slow: (seconds) => ['BLPOP', 'nothing', String(seconds)] },
   mongodb: { server: 'mongodb', open: mongodb, slow: (seconds) => ({ $where: `sleep(${1000 * seconds}) || true` }) },
 };
 

@@ -2,7 +2,7 @@
 // an inspector session inside the thread, which opens no port.
 import type { Runtime, Session } from 'node:inspector';
 import { types } from 'node:util';
-import { peek } from '../support/peek';
+import { peek } from './peek';
 import { heapFacts, MB, spareBytes } from './heap';
 
 export type Callback = (...args: never[]) => unknown;

@@ -78,7 +78,7 @@ const results = await Promise.all([
   build({
     ...ours,
     entryPoints: { cli, 'inspect-agent': agent, 'inspect-guard': guard },
-    minifyWhitespace: true,
+    minify: true,
     lineLimit: 160,
   }),
   // --readable keeps its names, for a profile.

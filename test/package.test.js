@@ -68,7 +68,7 @@ describe('the public surface, which later releases must keep', () => {
   test('entry points and their exports, for require and for import', async () => {
     const surface = {
       '': [],
-      '/api': ['start'],
+      '/api': ['start', 'toError'],
       '/instrumentation': ['SocketTracerInstrumentation'],
       '/testing': ['verifySockets'],
       '/jest': [],
@@ -97,7 +97,9 @@ describe('the public surface, which later releases must keep', () => {
   test("the tracer's members", async () => {
     const source = `const tracer = require('tracer/api').start(); const names = []; for (const name in tracer) names.push(name);
       console.log(names.sort().join(), Object.getPrototypeOf(tracer) === Object.prototype);`;
-    expect((await runNode(['-e', source], { cwd })).stdout).toBe('findings,off,on,snapshot,stop true\n');
+    expect((await runNode(['-e', source], { cwd })).stdout).toBe(
+      'explain,failures,findings,off,on,snapshot,stop true\n',
+    );
   });
 
   test('the rules and their severities', () => {
@@ -112,8 +114,8 @@ describe('the public surface, which later releases must keep', () => {
     );
     expect(withSeverity('warning')).toBe(
       'abandoned-pool connect-attempt-cut-short discarded-write half-open-leak ignored-backpressure ignored-timeout ' +
-        'keep-alive-under-proxy listener-leak orphaned-pipe reconnect-storm socket-leak stale-keep-alive ' +
-        'stalled-server-close unconsumed-response unfinished-close unhandled-abort unread-request-body ' +
+        'keep-alive-under-proxy listener-leak orphaned-pipe reconnect-storm silent-peer socket-leak stale-keep-alive ' +
+        'stalled-server-close unanswered-request unconsumed-response unfinished-close unhandled-abort unread-request-body ' +
         'unreleased-connection unsolicited-data upload-interrupted write-while-connecting',
     );
   });

@@ -60,7 +60,7 @@ test.each([
 
 test('one wrong entry of a list does not cost the others', () => {
   expect(read({ SOCKET_TRACER_IGNORE: 'nonsense,half-open-leak' }).settings.ignore).toEqual([
-    { rule: 'half-open-leak', where: null },
+    { rule: 'half-open-leak', where: null, text: 'half-open-leak' },
   ]);
 });
 

@@ -3,8 +3,6 @@ export interface Options {
   console?: 'pretty' | 'json' | 'off';
   /** A JSON Lines file to append to, or `off`. */
   output?: string;
-  /** Also write failures to the console and the file. */
-  failures?: boolean;
   /** The unit of time for the rules that wait for something to move. */
   patienceMs?: number;
   /** Each entry is a fingerprint, `rule`, `rule:package`, `rule:path`, `rule:file:line` or `rule:glob`; `*` is any rule. */
@@ -18,4 +16,12 @@ export interface Options {
   spans?: 'findings' | 'sockets';
   /** A signal on which to print the snapshot. */
   snapshotSignal?: string;
+}
+
+/** All that `start()` takes. `Options` stays as it was released, since a program may have it as `Required<Options>`. */
+export interface StartOptions extends Options {
+  /** Also write failures to the console and the file. */
+  failures?: boolean;
+  /** With `false` there are no findings, only failures and waits, at a lower cost. */
+  rules?: boolean;
 }

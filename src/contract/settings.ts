@@ -1,4 +1,4 @@
-import type { Options } from './options';
+import type { StartOptions } from './options';
 
 /** One entry of `SOCKET_TRACER_IGNORE`. */
 export interface Suppression {
@@ -14,7 +14,7 @@ export interface Suppression {
 
 /** The options once they are checked and the defaults are filled in. */
 export interface Settings extends Required<
-  Pick<Options, 'console' | 'failures' | 'patienceMs' | 'stacks' | 'otel' | 'spans'>
+  Pick<StartOptions, 'console' | 'failures' | 'rules' | 'patienceMs' | 'stacks' | 'otel' | 'spans'>
 > {
   output: string | null;
   ignore: readonly Suppression[];

@@ -96,7 +96,7 @@ function awaitsProgram(query: Query): boolean {
     return peek(peek(query, '_writableState'), 'length') === 0 && !query.writableEnded;
   const isUnread =
     query.readableFlowing === null || (query.readableFlowing === false && Number(query.readableLength) > 0);
-  return peek(query, 'handleCopyData') !== undefined && isUnread;
+  return !query.cursor && peek(query, '_readableState') !== undefined && isUnread;
 }
 
 const client: ConnectionReader<Client> = {

@@ -115,7 +115,9 @@ function groupRow(group: SocketGroup, cwd: string): Row {
   const what = wordsFor(
     PHASES,
     phase,
-    stuck && waitsFor === 'data' ? 'waits for an answer' : wordsFor(WAITS, waitsFor, `waits for ${waitsFor}`),
+    stuck && waitedMs !== null && waitsFor === 'data'
+      ? 'waits for an answer'
+      : wordsFor(WAITS, waitsFor, `waits for ${waitsFor}`),
   );
   const time = stuck && waitedMs !== null ? `, ${count > 1 ? 'the longest ' : ''}for ${duration(waitedMs)}` : '';
   const wait = printable(what.replace('%', () => request ?? 'a request')) + time;

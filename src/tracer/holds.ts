@@ -1,5 +1,5 @@
 // Each start() holds the thread's tracer, and the last stop() ends it.
-import type { Options } from '../contract/options';
+import type { StartOptions } from '../contract/options';
 import type { Tracer } from '../contract/tracer';
 import { health } from '../support/health';
 import type { Listener } from './publisher';
@@ -16,7 +16,7 @@ interface Running {
   tracer: ThreadTracer;
   env: Env;
   /** The options of each hold, oldest first. */
-  holds: Set<Options>;
+  holds: Set<StartOptions>;
 }
 
 let running: Running | null = null;
@@ -28,7 +28,7 @@ export const snapshotInSteps: typeof Snapshots.snapshotInSteps = (overrides) =>
   snapshots().snapshotInSteps({ failures: () => running?.tracer.failures() ?? [], ...overrides });
 export const isRunning = (): boolean => running !== null;
 
-export function hold(given: Options | undefined, env: Env): Tracer {
+export function hold(given: StartOptions | undefined, env: Env): Tracer {
   const options = { ...given };
   const held = join(options, env);
   // Two holds may have the same listener, so each is registered under a wrapper.
@@ -74,7 +74,7 @@ export function holdForTests(env: Env): () => Promise<Verdict> {
   };
 }
 
-function join(options: Options, env: Env): Running {
+function join(options: StartOptions, env: Env): Running {
   if (running) {
     running.holds.add(options);
     reconfigure(running, options);
@@ -85,13 +85,13 @@ function join(options: Options, env: Env): Running {
   return (running = { tracer, env, holds: new Set([options]) });
 }
 
-function leave(held: Running, options: Options): void {
+function leave(held: Running, options: StartOptions): void {
   if (!held.holds.delete(options)) return;
   if (held.holds.size > 0) return reconfigure(held, options);
   running = null;
   held.tracer.stop();
 }
 
-function reconfigure({ tracer, env, holds }: Running, changed: Options): void {
+function reconfigure({ tracer, env, holds }: Running, changed: StartOptions): void {
   if (Object.keys(changed).length > 0) tracer.configure(readSettings(env, [...holds], health.warn));
 }

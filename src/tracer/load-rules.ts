@@ -11,8 +11,8 @@ export function allRules(): readonly Rule[] {
   return loadRules().rules;
 }
 
-export function enabledRules({ enable }: Settings): Rule[] {
-  return allRules().filter(({ id, offByDefault }) => !offByDefault || enable.includes(id));
+export function enabledRules({ rules, enable }: Settings): Rule[] {
+  return rules ? allRules().filter(({ id, offByDefault }) => !offByDefault || enable.includes(id)) : [];
 }
 
 /** An ignored rule still runs, so that it hides the consequences of its fault, but it has no series. */

@@ -1,6 +1,6 @@
 // Reads the SOCKET_TRACER_* variables and the options of start(), as people type them.
 import { resolve } from 'node:path';
-import type { Options } from '../contract/options';
+import type { StartOptions } from '../contract/options';
 import { RUN_VARIABLE } from '../contract/run-log';
 import type { Settings, Suppression } from '../contract/settings';
 import { nearest } from '../support/nearest';
@@ -16,6 +16,7 @@ const DEFAULTS: Settings = {
   console: 'pretty',
   output: null,
   failures: false,
+  rules: true,
   patienceMs: 30_000,
   ignore: [],
   enable: [],
@@ -34,7 +35,8 @@ type Parser<Value> = (text: string, reject: Reject) => Value | undefined;
 const PARSERS: { [Name in keyof Settings]: Parser<Settings[Name]> } = {
   console: oneOf('pretty', 'json', 'off'),
   output: findingsFile,
-  failures: (text, reject) => readSwitch(text) ?? reject('true or false'),
+  failures: onOrOff,
+  rules: onOrOff,
   patienceMs: wholeNumber(1, 2 ** 31 - 1, 'a whole number of milliseconds, 1 or more'),
   ignore: (text, reject) =>
     listOf(text).flatMap((entry) => {
@@ -52,9 +54,9 @@ const PARSERS: { [Name in keyof Settings]: Parser<Settings[Name]> } = {
 const NAMES = Object.keys(DEFAULTS) as (keyof Settings)[];
 
 /** A later set of options wins over an earlier one, and all of them over the environment. */
-export function readSettings(env: Env, options: readonly Options[], warn: (line: string) => void): Settings {
+export function readSettings(env: Env, options: readonly StartOptions[], warn: (line: string) => void): Settings {
   const settings = { ...DEFAULTS };
-  const read = (name: keyof Settings, shownAs: string, value: Options[keyof Options]): void => {
+  const read = (name: keyof Settings, shownAs: string, value: StartOptions[keyof StartOptions]): void => {
     const text = String(value ?? '').trim();
     if (text === '' && !Array.isArray(value)) return;
     const parsed = PARSERS[name](text, (accepted, part = text) => {
@@ -70,7 +72,9 @@ export function readSettings(env: Env, options: readonly Options[], warn: (line:
     else if (variable === DISABLED) checkSwitch(variable, env[variable], warn);
     else if (variable !== RUN_VARIABLE) warn(unknown(variable, 'setting', [...NAMES.map(variableOf), DISABLED]));
   }
-  for (const [key, value] of options.flatMap((given) => Object.entries(given) as [string, Options[keyof Options]][])) {
+  for (const [key, value] of options.flatMap(
+    (given) => Object.entries(given) as [string, StartOptions[keyof StartOptions]][],
+  )) {
     const name = NAMES.find((candidate) => candidate === key);
     if (name) read(name, `option ${name}`, value);
     else warn(unknown(key, 'option', NAMES));
@@ -97,6 +101,10 @@ function findingsFile(text: string, reject: Reject): string | null | undefined {
   if (readSwitch(text) === false) return null;
   if (namesStream(text)) return reject("a file's path, or SOCKET_TRACER_CONSOLE=json for JSON on standard error");
   return readSwitch(text) ? reject("a file's path, such as findings.jsonl") : resolve(text);
+}
+
+function onOrOff(text: string, reject: Reject): boolean | undefined {
+  return readSwitch(text) ?? reject('true or false');
 }
 
 function oneOf<Word extends string>(...words: Word[]): Parser<Word> {

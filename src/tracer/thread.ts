@@ -1,6 +1,6 @@
 // Finds the thread's one tracer, whichever installed copy or module registry loaded it first.
 import { EventEmitter } from 'node:events';
-import type { Options } from '../contract/options';
+import type { StartOptions } from '../contract/options';
 import type { Tracer } from '../contract/tracer';
 import { environment } from '../support/environment';
 import type * as Holds from './holds';
@@ -9,7 +9,7 @@ const KEY = Symbol.for('socket-tracer.holds');
 /** The first releases lack these. */
 const NEWER_METHODS = ['failures', 'explain'];
 
-export function hold(options?: Options): Tracer {
+export function hold(options?: StartOptions): Tracer {
   const tracer = threadHolds().hold(options, environment());
   for (const method of NEWER_METHODS)
     if (!(method in tracer)) Object.assign(tracer, { [method]: () => refuse(method) });

@@ -94,8 +94,8 @@ if (skipped) process.stderr.write(`The tests of the HTML report are skipped. ${M
 
   test('works by keyboard', async () => {
     await open(mixed);
-    await page.getByRole('navigation').getByRole('button').last().focus();
-    for (const key of ['Tab', 'ArrowDown', 'Tab', 'Tab', 'Tab', 'Tab', 'Enter']) await page.keyboard.press(key);
+    // The first control is the menu of rules, and eight more lie between it and the first finding.
+    for (const key of ['Tab', 'ArrowDown', ...Array(9).fill('Tab'), 'Enter']) await page.keyboard.press(key);
     expect(await texts('summary:focus .message')).toEqual(['third']);
     expect(await page.locator('.hint').isVisible()).toBe(false);
     await page.keyboard.press('Space');
@@ -175,6 +175,7 @@ if (skipped) process.stderr.write(`The tests of the HTML report are skipped. ${M
     const overview = page.getByRole('navigation', { name: 'Overview' });
     expect(await overview.locator('tbody tr').first().locator('td').allTextContents()).toEqual([
       'use-after-release',
+      'error',
       'ping (/srv/app/ping.js:19:7)',
       '1,203',
       '2026-03-01 10:00:00 UTC',
@@ -183,7 +184,6 @@ if (skipped) process.stderr.write(`The tests of the HTML report are skipped. ${M
     const { y, height } = await overview.boundingBox();
     expect(y + height).toBeLessThan(page.viewportSize().height);
     expect(await overview.textContent()).toContain('and 28 more below');
-    await page.getByLabel('Search').fill('nowhere.js');
     await overview.getByRole('button').nth(3).click();
     expect(await page.locator('details:has(:focus) .culprit').textContent()).toContain('deep/2.js');
   });
@@ -199,7 +199,9 @@ if (skipped) process.stderr.write(`The tests of the HTML report are skipped. ${M
   });
 
   test('shows the snapshot in a log, and does not take it for a clean bill of health', async () => {
-    const groups = Array.from({ length: 12 }, (_, n) => socketGroup({ waiter: frame('/srv/app/<b>.js', n + 1) }));
+    const groups = Array.from({ length: 12 }, (_, n) =>
+      socketGroup({ holding: 0, waiter: frame('/srv/app/<b>.js', n + 1) }),
+    );
     await open([
       { pid: 41, sockets: [], pools: [], groups, holders: [{ kind: 'timer', count: 2, origin: null, detail: null }] },
     ]);
@@ -209,6 +211,119 @@ if (skipped) process.stderr.write(`The tests of the HTML report are skipped. ${M
     expect(rows).toHaveLength(13);
     expect(rows[11]).toMatch(/^1,500to 127\.0\.0\.1:8080.*callback at ping \(\/srv\/app\/<b>\.js:12:7\)$/);
     expect(rows[12]).toBe('2timers');
+  });
+
+  const many = Array.from({ length: 300 }, (_, index) => {
+    const culprit = frame(`/srv/app/src/${index < 10 ? 'server' : `job-${index}`}.js`, index + 1);
+    const stacks = [{ label: 'written at', frames: [culprit, frame('/srv/app/src/server.js', 999)] }];
+    const kind = index % 2 ? { rule: 'listener-leak', severity: 'warning' } : {};
+    return finding({ fingerprint: `f${index}`, culprit, stacks, ...kind });
+  });
+  const status = async () => (await texts('[role=status]'))[0];
+
+  test('filters by severity and file, searches culprits by several words, and counts what is left', async () => {
+    await open(many);
+    await page.getByLabel('Search').fill('src/server.js');
+    expect(await status()).toBe('10 of 300');
+    await page.getByLabel('Search').fill('listener-leak  server.js');
+    expect(await status()).toBe('5 of 300');
+    expect(await texts('#severity option')).toEqual(['All', 'warning (5)']);
+    expect(await page.locator('.overview tbody tr').count()).toBe(5);
+    await page.getByRole('button', { name: 'Clear filters' }).click();
+    await page.getByLabel('Severity').selectOption('error');
+    await page.getByLabel('File', { exact: true }).selectOption('/srv/app/src/server.js');
+    expect(await texts('.overview tbody td:nth-child(2)')).toEqual(Array(5).fill('error'));
+  });
+
+  test('keeps its filters over a reload and over Back, and opens all for printing', async () => {
+    await open(many);
+    await page.getByLabel('Severity').selectOption('warning');
+    await page.reload();
+    expect(await status()).toBe('150 of 300');
+    await page.goto('about:blank');
+    await page.goBack();
+    expect([await status(), await page.getByLabel('Severity').inputValue()]).toEqual(['150 of 300', 'warning']);
+    await page.getByRole('button', { name: 'Open all' }).click();
+    expect(await page.locator('details[open] .hint').count()).toBe(150);
+  });
+
+  test("gives the text's next steps, and a value can be selected without its label", async () => {
+    await open([finding({ culprit: null, stacks: [], details: { header: Buffer.from('café').toString('latin1') } })]);
+    expect(await texts('.steps code')).toEqual([
+      'npx socket-tracer explain use-after-release',
+      'SOCKET_TRACER_IGNORE=a1',
+    ]);
+    expect(await texts('.advice')).toEqual([expect.stringContaining('SOCKET_TRACER_STACKS=always')]);
+    const selected = async () => (await page.evaluate('String(getSelection())')).trim();
+    await page.getByRole('button', { name: 'Copy SOCKET_TRACER_IGNORE' }).click();
+    expect(await selected()).toBe('SOCKET_TRACER_IGNORE=a1');
+    await page.locator('dd').first().click({ clickCount: 3 });
+    expect(await selected()).toBe('café');
+  });
+
+  test('stays readable on a phone, and keeps the violation and line numbers in sight on a laptop', async () => {
+    const name = '@a-company-with-a-long-name/connection-pools';
+    await open([finding({ culprit: frame(`/srv/app/node_modules/${name}/${'deep/'.repeat(14)}pool.js`, 4321, name) })]);
+    const before = page.viewportSize();
+    await page.setViewportSize({ width: 390, height: 800 });
+    expect((await page.locator('summary .place').boundingBox()).width).toBeGreaterThan(250);
+    await page.setViewportSize({ width: 1024, height: 800 });
+    const [frameBox, violation] = await Promise.all(
+      ['.timeline', '.event.violation circle'].map((one) => page.locator(one).boundingBox()),
+    );
+    expect(violation.x + violation.width).toBeLessThan(frameBox.x + frameBox.width);
+    const [cell, text] = await Promise.all(['.where', '.where bdi'].map((one) => page.locator(one).boundingBox()));
+    expect([text.x < cell.x, text.x + text.width <= cell.x + cell.width]).toEqual([true, true]);
+    await page.setViewportSize(before);
+  });
+
+  test.each([
+    [
+      ['sh', '-c', 'true'],
+      ['sh -c true exited with 0', expect.stringContaining('no Node process was traced')],
+    ],
+    [['no-such-command'], ['cannot run "no-such-command": command not found']],
+    [
+      [process.execPath, '-e', 'process.kill(process.pid, 9)', '--', '--token', 's3cr3t'],
+      [
+        expect.stringMatching(/-e … -- --token \* exited with 137$/),
+        'traced 1 process',
+        expect.stringContaining('ended before it could be checked'),
+      ],
+    ],
+  ])('after run -- %j it says what the terminal says, and not that all is well', async (command, remarks) => {
+    const file = writeFile('the last run', 'report.html');
+    await runCli(['run', '--html', file, '--', ...command]);
+    await page.goto(pathToFileURL(file).href);
+    expect(await texts('.remarks li')).toEqual(remarks);
+    expect(await texts('header p, main')).toEqual(['nothing reported, but findings may be missing', '']);
+  });
+
+  test('mentions the lines that report has skipped, and shows failures', async () => {
+    const failure = {
+      type: 'failure',
+      version: 1,
+      pid: 1,
+      threadId: 0,
+      count: 12,
+      firstTime: '',
+      lastTime: '',
+      side: 'client',
+      peer: 'rates:443',
+    };
+    const told = {
+      ...failure,
+      request: 'GET /rates',
+      code: 'ECONNRESET',
+      phase: 'answer',
+      by: 'peer',
+      waitedMs: 5,
+      message: 'It closed.',
+      hint: 'Look.',
+    };
+    await open([finding(), finding({ count: 'many' }), told]);
+    expect(await texts('.remarks li')).toContain('standard input: skipped 1 line: 1 cut off or damaged (line 2)');
+    expect(await texts('.failures tr')).toEqual(['12 ×ECONNRESET on GET /rates to rates:443It closed.Look.']);
   });
 
   test('says so when there is no finding', async () => {

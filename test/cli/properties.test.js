@@ -1,6 +1,7 @@
 const fc = require('fast-check');
 const { toCard } = require('../../src/cli/formats/cards.ts');
 const { jsonReport } = require('../../src/cli/formats/json.ts');
+const { totalsOf } = require('../../src/cli/formats/totals.ts');
 const { textReport } = require('../../src/cli/formats/text.ts');
 const { Merger } = require('../../src/cli/merge.ts');
 const { readFindings } = require('../../src/cli/reading/findings.ts');
@@ -21,7 +22,12 @@ async function report(...chunks) {
   );
   const findings = merger.findings();
   const cards = findings.map((one) => toCard(one, STYLE.cwd));
-  return { findings, cards, text: [...textReport(findings, STYLE)].join(''), json: [...jsonReport(findings)].join('') };
+  return {
+    findings,
+    cards,
+    text: [...textReport({ findings, failures: [], snapshots: [], totals: totalsOf(findings) }, STYLE)].join(''),
+    json: [...jsonReport(findings)].join(''),
+  };
 }
 
 function pathsIn(value) {

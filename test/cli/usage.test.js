@@ -30,7 +30,7 @@ test.concurrent.each([
   [['inspect', '--force=yes'], '--force takes no value'],
   [['help', 'reprot'], 'Did you mean report?'],
   [['report'], 'report needs a findings file'],
-  [['report', '-', '--format', 'markdown'], 'Choose from: text, json, html.'],
+  [['report', '-', '--format', 'markdown'], 'Choose from: text, json, html, sarif, github.'],
   [['explain'], 'explain needs one rule'],
   [['explain', 'use-after-relase'], 'Did you mean use-after-release?'],
   [['rules', 'listener-leak'], 'socket-tracer explain RULE'],

@@ -151,7 +151,7 @@ describeWithPrometheus('a real Prometheus that scrapes a leaking and a healthy s
   test('fills the job and instance variables', async () => {
     const valuesOf = (name, variables) => {
       const { query } = dashboard.templating.list.find((variable) => variable.name === name);
-      const [, series, label] = interpolate(query, variables).match(/^label_values\((.*), (\w+)\)$/);
+      const [, series, label] = interpolate(query.query, variables).match(/^label_values\((.*), (\w+)\)$/);
       return prometheus.api(`label/${label}/values`, { 'match[]': series });
     };
     expect(await valuesOf('job')).toEqual([...LEAKING_JOBS, 'healthy'].sort());

@@ -131,7 +131,7 @@ testWith('postgres', "pg's events, listeners, errors and order of callbacks are 
   expect(traced).toEqual({ ...bare, findings: [] });
 });
 
-test('a release of unknown shape is left alone', async () => {
+test('a release of unknown shape says so once, and is left alone', async () => {
   const file = writeProgram(async () => {
     const { EventEmitter } = require('node:events');
     const shapes = [
@@ -159,7 +159,8 @@ test('a release of unknown shape is left alone', async () => {
     await require('node:timers/promises').setTimeout(100);
   });
   const result = await runTraced(file, { env: await envFor('generic-pool') });
-  expect(result).toMatchObject({ code: 0, stderr: '', findings: [] });
+  const toldOnce = /^socket-tracer: the pool of this release of generic-pool is not understood.*\n$/;
+  expect(result).toMatchObject({ code: 0, stderr: expect.stringMatching(toldOnce), findings: [] });
 });
 
 testWith('postgres', 'the example gets a warning before its pool runs dry, and silence with its fix', async () => {

@@ -169,6 +169,7 @@ test('Prometheus scrapes zeros, then the finding, from loopback only', async () 
   expect([...new Set(zeros)].sort()).toEqual([
     'http_client_open_connections',
     'socket_tracer_dropped_total',
+    'socket_tracer_failures_total',
     'socket_tracer_findings_total',
     'socket_tracer_internal_errors_total',
     'socket_tracer_pool_acquisitions_total',

@@ -14,6 +14,7 @@ function collector(name) {
         findings: [],
         sites: [],
         socketErrors: [],
+        failures: [],
         acquisitions: [],
         internalErrors: 0,
         dropped: [],

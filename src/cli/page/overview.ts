@@ -24,7 +24,7 @@ function drawRow(card: Card): HTMLElement {
   return html('tr', { class: card.severity }, [
     html('td', {}, [link]),
     html('td', {}, [card.severity]),
-    html('td', { class: 'where' }, [card.place]),
+    html('td', { class: 'where', title: card.place }, [html('bdi', { dir: 'ltr' }, [card.place])]),
     html('td', { class: 'number' }, [card.count.toLocaleString('en')]),
     ...card.times.map((time) => html('td', {}, [time.replace(/^([\d-]+)T([\d:]+)(?:\.\d+)?Z$/, '$1 $2 UTC')])),
   ]);

@@ -36,7 +36,8 @@ module.exports = [
   {
     rule: 'pool-starvation',
     name: 'a pool that two leaks have run dry, and blames them and not the third holder',
-    over: LENDERS,
+    // postgres.js lends after an await, when only callers that await are still on the stack.
+    over: LENDERS.filter((library) => library !== 'postgres.js'),
     message:
       /^The queue of 1 call for 127\.0\.0\.1:\d+ has not moved for \d+ ms: every \w+ is borrowed, 2 of 3 at one line/,
     details: { waiting: 1, holderCount: 3, deadlock: false },

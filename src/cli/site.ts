@@ -1,5 +1,5 @@
 // Where a finding is, in terms that outlive an edit, another checkout and another system.
-import { basename, isAbsolute, relative } from 'node:path';
+import { basename, isAbsolute, relative, sep } from 'node:path';
 import type { Finding, Frame } from '../contract/finding';
 
 export interface Site {
@@ -26,8 +26,8 @@ function fileOf({ file, package: owner }: Frame, root: string): string {
 
 /** Null for a file that is not under `root`. */
 export function pathUnder(root: string, file: string): string | null {
-  const path = (isAbsolute(file) ? relative(root, file) : file).replaceAll('\\', '/');
-  return path.startsWith('../') || /^(?:\/|[a-z]:\/)/i.test(path) ? null : path;
+  const path = (isAbsolute(file) ? relative(root, file) : file).replaceAll(sep, '/');
+  return path.startsWith('../') || /^(?:\/|[a-z]:[\\/])/i.test(path) ? null : path;
 }
 
 /** A pull request shows only the repository's files, so a package's fault is marked at the line that led to it. */

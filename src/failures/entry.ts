@@ -1,5 +1,6 @@
 // Failures that are alike, counted as one.
 import type { Likeness } from '../contract/failure';
+import type { BadEnd } from '../model/bad-end';
 import { callersBeforeGap } from '../stacks/async-window';
 import { isOwn, type Stack } from '../stacks/frame';
 import { installedFrameOf } from '../stacks/installed';
@@ -8,6 +9,8 @@ import type { Facts } from './facts';
 
 /** Enough to tell a timeout from chance, and few enough to notice when it has changed. */
 const WAITS_KEPT = 8;
+/** Too short to show in a sentence. */
+const FLOOD_MS = 10;
 
 export class Entry {
   count = 0;
@@ -25,6 +28,18 @@ export class Entry {
     public facts: Facts,
   ) {
     this.firstAt = facts.at;
+  }
+
+  /** In an outage, one that follows so closely on its like, after as long a wait and with no stack, tells nothing new. */
+  isFlooding({ close, lease, endedAt }: BadEnd): boolean {
+    const { at, waitedMs } = this.facts;
+    const isAlike = close.at - at < FLOOD_MS && Math.abs(close.waitedMs - waitedMs) < FLOOD_MS;
+    return isAlike && this.count >= WAITS_KEPT && !lease?.origin && !endedAt.some(Boolean);
+  }
+
+  repeat(): this {
+    this.count++;
+    return this;
   }
 
   add(facts: Facts, origins: readonly (Stack | null)[], endings: readonly (Stack | null)[], count: number = 1): void {

@@ -35,12 +35,15 @@ export class FailureLog {
 
   add(end: BadEnd): Entry {
     const likeness = likenessOf(end);
-    const facts = factsOf(end);
     const key = keyOf(likeness);
-    const entry = this.entries.get(key) ?? new Entry(likeness, facts);
+    const known = this.entries.get(key);
+    const isFlood = known?.isFlooding(end) === true;
+    const facts = isFlood ? known.facts : factsOf(end);
+    const entry = known ?? new Entry(likeness, facts);
     if (key !== this.latestKey) this.putLast((this.latestKey = key), entry);
-    entry.add(facts, originsOf(end), facts.ownServer ? [...end.endedAt, ...this.endingsOnServer(end)] : end.endedAt);
     this.byClose.set(end.close, entry);
+    if (isFlood) return entry.repeat();
+    entry.add(facts, originsOf(end), facts.ownServer ? [...end.endedAt, ...this.endingsOnServer(end)] : end.endedAt);
     if (likeness.side === 'server')
       this.latestDrop = { port: portOf(likeness.peer), at: facts.at, endings: end.endedAt };
     else if (!entry.origin && entry.count >= REPEATS_BEFORE_LOOK) this.lookForLine(end);

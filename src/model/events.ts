@@ -1,7 +1,7 @@
 // What the rules can listen to. Outside a sweep, no event fires for a healthy write, read or request.
 import type { Stack } from '../stacks/frame';
 import type { Close } from './close';
-import type { Borrow, DriverEmitter } from './driver-pool';
+import type { DriverEmitter } from './driver-pool';
 import type { ClientExchange } from './exchange';
 import type { LateUse, Misuse, StrayRelease } from './late-use';
 import type { ListenerEntry } from './listener-history';
@@ -33,7 +33,9 @@ export interface Crash {
     /** Where it was made. */
     origin: Stack | null;
     /** Set if the program had borrowed the connection from a driver's pool. */
-    borrow: Borrow | null;
+    borrowedAt: Stack | null;
+    /** That pool's own advice. */
+    listenHint: string | undefined;
     /** What the error itself shows. */
     thrownAt: Stack;
   };

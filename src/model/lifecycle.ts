@@ -1,7 +1,7 @@
 // A socket's way from connect() to 'close'.
 import type { Stack } from '../stacks/frame';
 import { activeSpan } from '../support/active-span';
-import { now } from '../support/clock';
+import { coarseNow } from '../support/clock';
 import type { Close } from './close';
 import { events, type Dial } from './events';
 import { lives } from './life-observer';
@@ -19,7 +19,7 @@ export function dial(socket: Connection, attempt: Dial): void {
     events.dialled(socket, attempt);
     socket.rounds++;
   }
-  const at = now();
+  const at = coarseNow();
   note(socket, Step.connect, at);
   socket.dials++;
   socket.neverDialled = false;
@@ -35,7 +35,7 @@ export function dial(socket: Connection, attempt: Dial): void {
 }
 
 export function connected(socket: Connection): void {
-  const at = now();
+  const at = coarseNow();
   note(socket, Step.connected, at);
   socket.neverDialled = false;
   socket.established = true;
@@ -60,7 +60,7 @@ function begin(socket: Connection, origin: Stack | null, at: number): void {
 /** A TLS socket goes on with the connection of the socket that it wraps. */
 export function takeOver(outer: Connection, inner: Connection): void {
   const { id, stage, neverDialled, openedAt, dials, connectMs, established, peer, origin, trace } = inner;
-  outer.phaseSince = now();
+  outer.phaseSince = coarseNow();
   outer.dialledFor = inner.dialledFor;
   Object.assign(outer, { id, stage, neverDialled, openedAt, dials, connectMs, established, peer, origin, trace });
   if (inner.requests === 0) Object.assign(outer, { steps: inner.steps.slice(), nextStep: inner.nextStep });
@@ -71,7 +71,7 @@ export function takeOver(outer: Connection, inner: Connection): void {
 export function peerEnded(socket: Connection): void {
   if (socket.peerEnded || socket.destroyed) return;
   socket.peerEnded = true;
-  socket.peerEndedAt = now();
+  socket.peerEndedAt = coarseNow();
   note(socket, Step['peer-ended'], socket.peerEndedAt);
 }
 
@@ -81,7 +81,7 @@ export function end(socket: Connection, inAnswerToPeer: boolean): void {
   if (socket.history) events.ended(socket);
   socket.stage = 'closing';
   socket.closedByUs = !inAnswerToPeer;
-  note(socket, Step.end, now());
+  note(socket, Step.end, coarseNow());
 }
 
 export function destroy(socket: Connection, close: Close): void {
@@ -119,7 +119,7 @@ export function errored(socket: Connection, code: string): void {
 
 export function closed(socket: Connection): void {
   if (socket.stage === 'closed') return;
-  const at = now();
+  const at = coarseNow();
   socket.stage = 'closed';
   note(socket, Step.closed, at);
   if (socket.awaitsClose) lives.observer?.closed(socket, at);

@@ -1,5 +1,5 @@
 // Which request has a socket, and which pool.
-import { now } from '../support/clock';
+import { coarseNow } from '../support/clock';
 import { headerNames, type RawHeaders } from '../support/redact';
 import { awaitedAnswers, inbound, noticeAnswer } from './answers';
 import type { Close } from './close';
@@ -14,7 +14,7 @@ import { note, Step } from './timeline';
 
 /** A client's request takes the socket. */
 export function acquire(socket: Connection, exchange: ClientExchange): void {
-  const at = now();
+  const at = coarseNow();
   const { idleSince, previousOwner } = socket;
   // A socket that goes straight to its server is asked once, when it enters its pool.
   if (socket.target || socket.requests === 0 || socket.pool !== exchange.pool) {
@@ -39,7 +39,7 @@ export function acquire(socket: Connection, exchange: ClientExchange): void {
 
 /** A server has read a request's head. */
 export function receive(socket: Connection, exchange: Exchange): void {
-  join(socket, exchange, Step.request, now());
+  join(socket, exchange, Step.request, coarseNow());
   inbound.received++;
   inbound.inFlight++;
   // It is needed only to tell whether a body is arriving.
@@ -66,20 +66,20 @@ function join(socket: Connection, exchange: Exchange, step: number, at: number):
 export function responded(socket: Connection, exchange: ClientExchange, status: number, headers: RawHeaders): void {
   exchange.status = status;
   exchange.rawHeaders = headers;
-  exchange.answeredAt = exchange.phaseSince = now();
+  exchange.answeredAt = exchange.phaseSince = coarseNow();
   note(socket, Step.response, exchange.answeredAt, exchange.number, status);
 }
 
 export function gotTrailers(socket: Connection, exchange: ClientExchange, trailers: RawHeaders): void {
   if (trailers.length === 0 || exchange.trailerNames) return;
   exchange.trailerNames = headerNames(trailers);
-  note(socket, Step.trailers, now(), exchange.number);
+  note(socket, Step.trailers, coarseNow(), exchange.number);
 }
 
 /** The exchange is over. The socket is idle if it has no other, and if somebody keeps it for the next one. */
 export function release(socket: Connection, exchange: Exchange): void {
   if (!exchange.previous) return;
-  const at = now();
+  const at = coarseNow();
   const isClient = exchange instanceof ClientExchange;
   note(socket, isClient ? Step.released : Step.response, at, exchange.number, exchange.status);
   leave(socket, exchange);
@@ -117,7 +117,7 @@ export function enterPool(socket: Connection, pool: Pool | null): void {
 
 /** The socket belongs to whoever took it: after an upgrade, a CONNECT or `'agentRemove'`. */
 export function leavePool(socket: Connection): void {
-  if (socket.pool || socket.idle) note(socket, Step['left-pool'], now());
+  if (socket.pool || socket.idle) note(socket, Step['left-pool'], coarseNow());
   enterPool(socket, null);
   socket.previousOwner = socket.proxy = null;
   socket.idleSince = -1;

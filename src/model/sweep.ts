@@ -1,6 +1,6 @@
 // The one timer, for everything that waits.
 import { refillBudget } from '../stacks/budget';
-import { clearInterval, now, setInterval } from '../support/clock';
+import { clearInterval, now, paceCoarseClock, setInterval } from '../support/clock';
 import { Part } from '../support/health';
 import { clock } from './clock';
 import { beat } from './event-loop';
@@ -60,6 +60,7 @@ export class Sweep {
   private pulse(): void {
     const at = now();
     beat(at, this.pulseMs);
+    paceCoarseClock(at);
     if (at - this.lastAt < this.intervalMs - this.pulseMs / 2) return;
     this.pulseEvery(openSockets.size > 0 ? Math.min(PULSE_MS, this.intervalMs) : this.intervalMs);
     this.tick();

@@ -2,7 +2,7 @@
 import { protocolOf, type Protocol } from '../support/greetings';
 
 /** A WebSocket's pong or close. */
-const LONGEST_ACKNOWLEDGEMENT = 8;
+export const LONGEST_ACKNOWLEDGEMENT = 8;
 
 export class Talk {
   /** What we have written since the peer last spoke, without acknowledgements. */
@@ -19,10 +19,10 @@ export class Talk {
   }
 
   /** Returns true if it begins a question. */
-  wrote(chunk: unknown, bytes: number, mayAcknowledge: boolean): boolean {
+  wrote(chunk: unknown, bytes: number, acknowledges: boolean): boolean {
     if (this.ours === undefined) this.ours = protocolOf(chunk);
     const begins = this.askedBytes === 0;
-    if (begins && mayAcknowledge && bytes <= LONGEST_ACKNOWLEDGEMENT) return false;
+    if (begins && acknowledges) return false;
     this.askedBytes += bytes || 1;
     return begins;
   }

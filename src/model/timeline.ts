@@ -39,7 +39,7 @@ export interface NotedStep {
 const STEPS = 16;
 const OWNERS = 128;
 const STATUSES = 1024;
-const TIMES = 2 ** 32;
+const TIMES = 2 ** 31;
 
 /** No whole number, so that V8 lays the ring out for large ones from the start. */
 const UNUSED = -0.5;
@@ -56,7 +56,9 @@ export function newSteps(): number[] {
 }
 
 export function note(timeline: Timeline, step: number, at: number, owner: number = 0, status: number = 0): void {
-  const packed = (((at >>> 0) * STEPS + step) * OWNERS + (owner & (OWNERS - 1))) * STATUSES + (status & (STATUSES - 1));
+  const rest = (step * OWNERS + (owner & (OWNERS - 1))) * STATUSES + (status & (STATUSES - 1));
+  // Large from the start. V8 would compile for small numbers, and throw away each caller's code when they overflow.
+  const packed = (TIMES + (at & (TIMES - 1))) * (STEPS * OWNERS * STATUSES) + rest;
   const { steps, nextStep } = timeline;
   steps[nextStep] = packed;
   timeline.nextStep = nextStep + 1 === steps.length ? 0 : nextStep + 1;
@@ -80,7 +82,7 @@ export function readTimeline({ steps, nextStep, requests }: Timeline, at: number
     const owned = step >= Step.acquired && step <= Step.released;
     return {
       name: names[step] ?? 'closed',
-      agoMs: (at - time) % TIMES,
+      agoMs: (at - time + 2 * TIMES) % TIMES,
       owner: owned ? requests - ((requests - owner + OWNERS) % OWNERS) : undefined,
       status: packed % STATUSES,
       code: step === Step.error ? codes[packed % STATUSES] : undefined,

@@ -67,14 +67,16 @@ export function startProbesAboveNet(start: StartProbe): Probes {
     if (earlier) undici.attempt(() => found(earlier, false));
   }
 
-  const noticeOther = (emitter: object, prototype: object): void => {
+  const noticeOther = (emitter: object, prototype: object): Kind | undefined => {
     http2Classes.notice(emitter);
-    if (noticeIfAgent(emitter)) return;
+    if (noticeIfAgent(emitter)) return undefined;
     const isLibrary = libraries.notice(emitter);
     if ('dispatch' in emitter) undici.attempt(() => found(emitter, true));
     else if (isClientSession(emitter)) http2.attempt(() => noticeSession(http2, emitter, startOverHttp2));
     else if (!isLibrary) kinds.set(prototype, { isFetch: isFetch(prototype), made: 0, folder: null });
-    if (kinds.get(prototype)?.isFetch) undici.attempt(() => hookFetch(undici, prototype));
+    const kind = kinds.get(prototype);
+    if (kind?.isFetch) undici.attempt(() => hookFetch(undici, prototype));
+    return kind;
   };
 
   return {
@@ -85,8 +87,7 @@ export function startProbesAboveNet(start: StartProbe): Probes {
         return;
       }
       const prototype = (Object.getPrototypeOf(emitter) as object | null) ?? emitter;
-      if (!kinds.has(prototype)) noticeOther(emitter, prototype);
-      const kind = kinds.get(prototype);
+      const kind = kinds.get(prototype) ?? noticeOther(emitter, prototype);
       if (kind?.isFetch) noticeFetch(emitter);
       else if (prototype === EventEmitter.prototype) libraries.noticePlain(emitter);
       else if (kind && kind.made++ < MAKERS_SAMPLED) kind.folder = noteMaker(capture(MAKER_DEPTH)) ?? kind.folder;

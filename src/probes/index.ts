@@ -6,6 +6,8 @@ import { Probe, type StartProbe } from './hooking/probe';
 import { forgetTags } from './hooking/tags';
 import { loadedObservers, probePipes, probeServerClose, probeSockets, probeTimeouts } from './net';
 
+export { hookForRules } from './hooking/probe';
+
 /** For each uncaught exception, before the program's handlers. */
 export function noticeCrash(error: unknown): void {
   loadedObservers()?.noticeCrash(error);

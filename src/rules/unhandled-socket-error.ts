@@ -40,9 +40,9 @@ export const unhandledSocketError: Rule = {
 
     function onOwner(socket: Connection, code: string, crashed: Owner): void {
       if (engine.reportsOn(socket).includes('unhandled-socket-error')) return;
-      const { emitter, origin, borrow, thrownAt } = crashed;
+      const { emitter, origin, borrowedAt, thrownAt } = crashed;
       const made = origin && nearestOwn(origin) ? origin : socket.origin;
-      const borrowed = borrow?.explicit && !emitter?.includes('Pool') ? borrow.origin : null;
+      const borrowed = emitter?.includes('Pool') ? null : borrowedAt;
       const candidates: LabelledStack[] = [
         ['borrowed at', borrowed],
         ['made at', made === origin ? origin : null],
@@ -83,12 +83,11 @@ function final(culprit: Culprit): Culprit {
   return culprit === 'unsampled' ? 'unknown' : culprit;
 }
 
-function hintForOwner({ side }: Connection, owner: string, { borrow }: Owner): string {
+function hintForOwner({ side }: Connection, owner: string, { listenHint }: Owner): string {
   if (side === 'server') {
     return `Add an 'error' listener to each ${owner} first thing when the server hands it to you. One on the server does not cover it.`;
   }
-  const forBorrowed = owner.includes('Pool') ? undefined : borrow?.connection?.pool.words.listen;
-  if (forBorrowed) return forBorrowed;
+  if (listenHint && !owner.includes('Pool')) return listenHint;
   return /^Client\w+StreamImpl$/.test(owner)
     ? "Add an 'error' listener to each streaming call, on the line after you make it: call.on('error', …). The client has no such event."
     : `Add an 'error' listener to the ${owner} as soon as you get it, and keep it there. Neither try/catch nor a listener on a single call covers it.`;

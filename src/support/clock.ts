@@ -21,6 +21,32 @@ export function now(): number {
   return Math.floor(preciseNow());
 }
 
+/** With more reads than this in a millisecond, each few of them share one. */
+const READS_PER_MS = 2;
+const MOST_SHARED = 32;
+
+const coarse = { ms: 0, left: 0, shared: 1, reads: 0, since: 0 };
+
+/**
+ * For the stamps that healthy traffic leaves. In a quiet process it is exact, and in a busy one right to a millisecond or
+ * so. Only as the load stops may a few stamps be as old as the last `paceCoarseClock()`.
+ */
+export function coarseNow(): number {
+  if (--coarse.left > 0) return coarse.ms;
+  coarse.reads += coarse.left = coarse.shared;
+  return (coarse.ms = now());
+}
+
+export function paceCoarseClock(at: number): void {
+  const perMs = (coarse.reads - coarse.left) / Math.max(1, at - coarse.since);
+  Object.assign(coarse, {
+    shared: Math.min(MOST_SHARED, Math.max(1, Math.floor(perMs / READS_PER_MS))),
+    left: 0,
+    reads: 0,
+    since: at,
+  });
+}
+
 export function holdEventLoop(): () => void {
   const timer = setInterval(() => undefined, 1000);
   return () => clearInterval(timer);

@@ -86,10 +86,11 @@ export class FailureReporting {
   tick(): void {
     this.part.attempt(() => {
       if (this.isHeard) this.pace.flush(this.log.list(), false);
-      this.sendToRun(
-        this.log.list().filter((entry) => mapSoon(framesOf(entry))),
-        SENT_TO_RUN_PER_TICK,
-      );
+      if (this.audience.receipt)
+        this.sendToRun(
+          this.log.list().filter((entry) => mapSoon(framesOf(entry))),
+          SENT_TO_RUN_PER_TICK,
+        );
       if (now() < this.nextLookAt || !(this.mayBeOverdue || this.knownWaits.size > 0)) return;
       this.nextLookAt = Infinity;
       this.mayBeOverdue = false;

@@ -7,7 +7,7 @@ import { lives, type LifeObserver } from '../model/life-observer';
 import { Sweep } from '../model/sweep';
 import { keepLongTimelines } from '../model/timeline';
 import { flushStderr } from '../outputs/stderr';
-import { noticeCrash, startProbes } from '../probes';
+import { hookForRules, noticeCrash, startProbes } from '../probes';
 import type { Rule } from '../rules/rule';
 import { closeWindow, keepWindowOpen } from '../stacks/async-window';
 import { takeEveryStack } from '../stacks/budget';
@@ -85,6 +85,7 @@ export class ThreadTracer {
   configure(settings: Settings): void {
     this.settings = settings;
     this.dispatch.enable(() => enabledRules(settings));
+    hookForRules(settings.rules);
     this.feed?.configure(settings);
     this.reporting?.configure(settings);
     this.sweep.setPatience(settings.patienceMs);

@@ -41,7 +41,7 @@ test('in GitHub Actions, run annotates the new findings by itself', async () => 
     GITHUB_ACTIONS: 'true',
   });
   expect(commandsIn(stderr)).toEqual([
-    expect.stringMatching(/^::error file=src\/a%2Cb 100%25%0A%3A%3Aerror%3A%3Aplanted\.js,line=2,/),
+    expect.stringMatching(/^::error file=src\/a%2Cb 100%25\\x0a%3A%3Aerror%3A%3Aplanted\.js,line=2,/),
   ]);
   expect(code).toBe(1);
 });

@@ -292,6 +292,23 @@ describe('routine ends are no failures', () => {
   });
 });
 
+test('with the rules off there are failures and no findings, until a later start() turns them on', async () => {
+  const { result, failures } = await scene(
+    async ({ net, http, listen, failed, ignore, tracer }) => {
+      const misuse = () => new net.Socket().on('error', ignore).write('early');
+      misuse();
+      await failed(http.get(await listen(net.createServer((peer) => peer.once('data', () => peer.end())))));
+      const before = tracer.findings().length;
+      require(process.env.API).start({ rules: true });
+      misuse();
+      return [before, tracer.findings().map(({ rule }) => rule)];
+    },
+    { SOCKET_TRACER_RULES: 'false', API: require.resolve('../../dist/api.js') },
+  );
+  expect(result).toEqual([0, ['write-before-connect']]);
+  expect(failures).toMatchObject([{ by: 'peer', phase: 'answer', code: 'ECONNRESET' }]);
+});
+
 test('a wait is there while it lasts, and goes when it ends', async () => {
   const { result, failures, lineOf } = await scene(
     async ({ http, listen, once, until, tracer }) => {

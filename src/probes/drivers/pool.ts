@@ -125,7 +125,7 @@ export class FollowedPool<Raw extends object> extends DriverPool {
     this.timedOut++;
     // It may have been a while ago, so only the pool's setting tells how long the call waited.
     const waitedMs = this.reader.timeoutMs?.(this.raw) || now() - (waiter?.phaseSince ?? now());
-    const close = closeOfLease({ phase: 'queue', phaseSince: now() - waitedMs, socket: null }, 'timeout', null);
+    const close = { ...closeOfLease({ phase: 'queue', phaseSince: 0, socket: null }, 'timeout', null), waitedMs };
     endBadly({ close, code: null, error: null, socket: null, lease: waiter, endedAt: [this.origin], pool: this });
   }
 

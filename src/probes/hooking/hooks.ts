@@ -53,3 +53,29 @@ export const HOOKS = {
 } as const;
 
 export type HookName = keyof typeof HOOKS | `Driver.${string}`;
+
+/** No failure or wait needs these, so they go in only once the rules are on. */
+export const FOR_RULES_ALONE: readonly HookName[] = [
+  'Socket.on',
+  'Socket.addListener',
+  'Socket.prependListener',
+  'Socket.removeAllListeners',
+  'Socket.destroySoon',
+  'Socket.setTimeout',
+  'Server.on',
+  'Server.addListener',
+  'Readable.pipe',
+  'Readable.unpipe',
+  'IncomingMessage.on',
+  'IncomingMessage.resume',
+  'ClientRequest.on',
+  'ClientRequest.setTimeout',
+  'ServerResponse.on',
+  'ServerResponse.end',
+  'OutgoingMessage.write',
+  'Http2Stream.write',
+  'Http2Stream.end',
+  'Driver.on',
+  'Driver.addListener',
+  'Driver.prependListener',
+];

@@ -4,7 +4,7 @@ import { types } from 'node:util';
 import { entry, HOOK_NAME, outermost } from '../../stacks/capture';
 import { health, Part } from '../../support/health';
 import type { Channels } from './channels';
-import type { HookName } from './hooks';
+import { FOR_RULES_ALONE, type HookName } from './hooks';
 import { around, before, copyOf, hooksAreCopies, subscriber, swapping, type Method, type Methods } from './wrappers';
 
 /** What `leave` gets in place of a result when the method has thrown. */
@@ -12,6 +12,16 @@ export const THREW = Symbol('threw');
 
 /** The hooks that were to be taken off while another lay over them, which may be one of ours. */
 const covered = new WeakMap<Method, () => void>();
+
+/** The hooks that wait for the rules to be turned on. Null while they are on. */
+let heldBack: (() => void)[] | null = null;
+
+/** Hooks that are in stay in, since whatever they have recorded would go stale. */
+export function hookForRules(on: boolean): void {
+  const waiting = heldBack ?? [];
+  heldBack = on ? null : waiting;
+  if (on) for (const install of waiting) install();
+}
 
 /** Makes a probe that is stopped with the tracer, and runs each of `parts` under its guard. */
 export type StartProbe = (
@@ -100,6 +110,8 @@ export class Probe extends Part {
 
   private install(name: HookName, target: object, wrap: (base: Methods, key: string) => Method): void {
     if (!this.on) return;
+    if (heldBack && FOR_RULES_ALONE.includes(name))
+      return void heldBack.push(() => this.attempt(() => this.install(name, target, wrap)));
     const key = keyOf(name);
     const own = Object.getOwnPropertyDescriptor(target, key);
     // An inherited method is looked up at each call, so that a later patch further up the chain still takes effect.

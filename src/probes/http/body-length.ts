@@ -3,7 +3,7 @@ import type { OutgoingMessage } from 'node:http';
 import { events } from '../../model/events';
 import { stackFromReserve } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
-import { now } from '../../support/clock';
+import { coarseNow } from '../../support/clock';
 import { peek } from '../../support/peek';
 import type { RawClientRequest, RawResponse } from '../hooking/internals';
 import { THREW, type Probe } from '../hooking/probe';
@@ -59,7 +59,7 @@ function onWrite(response: Response): void {
 function noteStart(response: Response): void {
   if (response._headerSent) return;
   const exchange = protocols.senderOf(response);
-  if (exchange) exchange.phaseSince = now();
+  if (exchange) exchange.phaseSince = coarseNow();
   if (!(declaredLength(response) > 0)) return;
   const start = response.socket?.bytesWritten;
   if (start !== undefined) starts.set(response, start);
@@ -121,7 +121,7 @@ function checkRequest(request: RawClientRequest & Framing): void {
   if (carrier) carrier.requestEnded = true;
   const declared = request._contentLength;
   // The wait for the answer begins here. Without a body, that is when the request got its socket.
-  if (carrier?.owner && declared !== 0 && !request.res && !carrier.dialPhase) carrier.owner.phaseSince = now();
+  if (carrier?.owner && declared !== 0 && !request.res && !carrier.dialPhase) carrier.owner.phaseSince = coarseNow();
   // Once the server has answered, to stop sending is in order.
   if (!declared || request.chunkedEncoding || request.res || request.destroyed) return;
   const exchange = requestOf(request);

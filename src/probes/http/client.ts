@@ -4,7 +4,7 @@ import { events } from '../../model/events';
 import { acquire, gotTrailers, leavePool, release, responded } from '../../model/ownership';
 import { watchPool } from '../../model/registry';
 import { capture } from '../../stacks/capture';
-import { currentCallback, now } from '../../support/clock';
+import { coarseNow, currentCallback } from '../../support/clock';
 import { context } from '../hooking/context';
 import type { RawAgent, RawClientRequest, RawSocket } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
@@ -49,7 +49,7 @@ function onAddRequest(agent: RawAgent, request: RawClientRequest, options?: { po
 function afterAddRequest(exchange: NodeRequest): void {
   context.request = null;
   exchange.queued = !exchange.socket;
-  if (exchange.queued) exchange.phaseSince = now();
+  if (exchange.queued) exchange.phaseSince = coarseNow();
   if (exchange.queued && exchange.pool) watchPool(exchange.pool);
   // A tag is dear, and most requests are found through their socket. One with a body may be piped to before it has one.
   const alone = exchange.socket?.owner === exchange && exchange.method === 'GET';
@@ -80,7 +80,7 @@ export function noticeHandOver(record: NetSocket): void {
   if (owner.request._contentLength !== 0) owner.writtenBefore = record.bytesWritten;
   owner.handedOverIn = executionAsyncId();
   auditNodeListeners(record);
-  owner.acquiredAt = now();
+  owner.acquiredAt = coarseNow();
   owner.sawSocket = owner.request.listenerCount('socket') > 0;
   if (owner.sawSocket && record.pool) noteOwnerCallback(record, owner);
 }

@@ -5,10 +5,10 @@ import { destroy, dial, end } from '../../model/lifecycle';
 import { leavePool } from '../../model/ownership';
 import { peerAt, type Peer } from '../../model/peer';
 import type { Stage } from '../../model/records';
-import { Talk } from '../../model/talk';
+import { LONGEST_ACKNOWLEDGEMENT, Talk } from '../../model/talk';
 import type { Write } from '../../model/writes';
 import { budget, stackFromReserve } from '../../stacks/budget';
-import { currentTurn, now } from '../../support/clock';
+import { coarseNow, currentTurn } from '../../support/clock';
 import { peek } from '../../support/peek';
 import { context } from '../hooking/context';
 import type { RawSocket } from '../hooking/internals';
@@ -25,6 +25,10 @@ import { follow, forgetLatestSocket, recordOf, type NetSocket } from './socket';
 import { noticeEnd } from './unsent';
 
 const { _write, _writeGeneric } = originals;
+
+/** A prime, so that sockets which take turns all get theirs. */
+const WRITES_PER_PIPE_CHECK = 31;
+let pipedWrites = 0;
 
 export function onAccept({ socket }: { socket: RawSocket }): void {
   follow(socket)?.noticeAccept();
@@ -94,21 +98,22 @@ export function onWrite(socket: RawSocket, chunk: unknown, second: unknown, thir
   const record = recordOf(socket);
   if (!record) return;
   const { owner } = record;
-  if (owner === null) noticeOwnWrite(record, chunk);
+  const size = sizeOf(chunk);
+  if (owner === null) noticeOwnWrite(record, chunk, size);
   record.unanswered = false;
   record.written = true;
-  if (record.writeState.length + sizeOf(chunk) > HEAVY_BYTES) noticeHeavyWrite(record, 'socket', socket, chunk);
+  if (record.writeState.length + size > HEAVY_BYTES) noticeHeavyWrite(record, 'socket', socket, chunk);
   if (record.stage !== 'open' || record.idle) return unusualWrite(record, 'write', chunk, third ?? second);
-  if (record.pipes) forgetDeadPipes(record);
+  if (record.pipes && ++pipedWrites % WRITES_PER_PIPE_CHECK === 0) forgetDeadPipes(record);
   if (record.previousOwner && (record.requestEnded || record.leftovers)) protocols.beforeCall(record, 'write');
 }
 
 /** It is part of no HTTP request. */
-function noticeOwnWrite(record: NetSocket, chunk: unknown): void {
+function noticeOwnWrite(record: NetSocket, chunk: unknown, size: number): void {
   const talk = (record.talk ??= new Talk());
-  const mayAcknowledge = record.emitting === 'data' && record.isUpgraded;
-  if (talk.wrote(chunk, sizeOf(chunk), mayAcknowledge) && record.stage !== 'connecting')
-    record.phaseSince = talk.askedAt = now();
+  const acknowledges = size <= LONGEST_ACKNOWLEDGEMENT && record.emitting === 'data' && record.isUpgraded;
+  if (talk.wrote(chunk, size, acknowledges) && record.stage !== 'connecting')
+    record.phaseSince = talk.askedAt = coarseNow();
   if (record.dials === 0 && record.socket.parser === null) protocols.upgradedWrite(record, chunk);
 }
 

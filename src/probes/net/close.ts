@@ -9,7 +9,7 @@ import { hostAndPort } from '../../model/peer';
 import type { Lease } from '../../model/records';
 import { phaseStartOf } from '../../model/waits';
 import type { Discard } from '../../model/writes';
-import { now } from '../../support/clock';
+import { coarseNow, now } from '../../support/clock';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
 import { clip } from '../../support/text';
@@ -55,7 +55,7 @@ export const CUT_OFF = 'HPE_INVALID_EOF_STATE';
 
 /** For the first `destroy()` of a socket, before the model learns of it, or for what settles its fate before that. */
 export function closeOf(record: NetSocket, error: unknown): Close {
-  const at = now();
+  const at = error || !record.idle ? now() : coarseNow();
   const { owner, socket } = record;
   const rawCode = error ? codeOf(error) : refusedCertificate(record);
   // undici closes healthy sockets with this error as a matter of routine.

@@ -3,14 +3,14 @@ import { events } from '../../model/events';
 import { closed, connected, errored, peerEnded } from '../../model/lifecycle';
 import type { EventName } from '../../model/listener-history';
 import { Talk } from '../../model/talk';
-import { currentTurn, now } from '../../support/clock';
+import { coarseNow, currentTurn } from '../../support/clock';
 import { codeOf } from '../../support/redact';
 import type { RawSocket } from '../hooking/internals';
 import { decide, judgeError } from './bad-ends';
 import { hookWriteAfterFin } from './calls';
 import { noticeFailedClose, noticePeerLeft } from './crashes';
 import { protocols } from './protocols';
-import { recordOf, type NetSocket } from './socket';
+import { follow, recordOf, type NetSocket } from './socket';
 
 /** The events that nested emits have interrupted. */
 const outerEvents: (EventName | null)[] = [];
@@ -25,7 +25,8 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
     event === 'ready'
   )
     return undefined;
-  const record = recordOf(socket);
+  // Without the hook on listeners, nothing else shows a TLS socket that wraps another.
+  const record = event === 'secure' ? follow(socket) : recordOf(socket);
   if (record === undefined) return undefined;
   switch (event) {
     case 'data':
@@ -52,7 +53,7 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
       break;
     case 'lookup':
       record.lookup = argument ? 'failed' : 'answered';
-      if (!argument) record.phaseSince = now();
+      if (!argument) record.phaseSince = coarseNow();
       break;
     case 'connect':
       onConnected(record);
@@ -60,7 +61,7 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
     case 'drain':
       record.history?.drained();
       if (record.side === 'client' && (record.owner?.status ?? 0) === 0 && !record.unanswered)
-        record.phaseSince = now();
+        record.phaseSince = coarseNow();
       break;
     case 'error':
       onError(record, argument);
@@ -83,12 +84,12 @@ export function afterEmit(record: NetSocket): void {
   if (event === 'data' && record.destroyed) decide();
   else if (event === 'data' && record.owner) protocols.afterData(record);
   else if (event === 'end') hookWriteAfterFin(record.socket);
-  else if (event === 'secure') record.phaseSince = now();
+  else if (event === 'secure') record.phaseSince = coarseNow();
 }
 
 /** It is part of no HTTP response. */
 function noticeOwnData(record: NetSocket, chunk: unknown): void {
-  record.phaseSince = now();
+  record.phaseSince = coarseNow();
   (record.talk ??= new Talk()).heard(chunk);
 }
 

@@ -8,11 +8,12 @@ import type { Stack } from '../../stacks/frame';
 import { now } from '../../support/clock';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
+import type { RawSocket } from '../hooking/internals';
 import { tag, tagOf } from '../hooking/tags';
 import { judgeError } from './bad-ends';
 import { closeOfLease } from './close';
 import { protocols } from './protocols';
-import { recordOf } from './socket';
+import { follow } from './socket';
 
 export type RawServer = Server & {
   _handle: { getsockname?(out: object): void } | null;
@@ -31,7 +32,7 @@ export function onServerEmit(server: RawServer, event: unknown, first: unknown, 
   if (event === 'stream') {
     protocols.receivedStream(first, second);
   } else if (event === 'clientError' || event === 'tlsClientError') {
-    const record = typeof second === 'object' && second !== null ? recordOf(second) : undefined;
+    const record = typeof second === 'object' && second !== null ? follow(second as RawSocket) : undefined;
     if (record) judgeError(record, first);
   } else if (event === 'listening') {
     const address = addressOf(server);

@@ -3,7 +3,6 @@ import { Socket } from 'node:net';
 import { types } from 'node:util';
 import type { SocketInfo } from '../../contract/finding';
 import type { Close } from '../../model/close';
-import type { Borrow } from '../../model/driver-pool';
 import type { Leftovers } from '../../model/leftovers';
 import { accept, connected, peerEnded, takeOver } from '../../model/lifecycle';
 import type { EventName, Listener } from '../../model/listener-history';
@@ -14,7 +13,7 @@ import type { Safeguards } from '../../model/safeguards';
 import { budget } from '../../stacks/budget';
 import { capture } from '../../stacks/capture';
 import type { Stack } from '../../stacks/frame';
-import { now } from '../../support/clock';
+import { coarseNow } from '../../support/clock';
 import { keepingLastMatch } from '../../support/last-match';
 import { peek } from '../../support/peek';
 import { codeOf, redactAddress } from '../../support/redact';
@@ -26,15 +25,6 @@ import { safeguardsOf, sessionOf } from './safeguards';
 const { isProxy } = types;
 // The socket's own may be a subclass's, or a test's spy.
 const { eventNames, listenerCount, listeners, rawListeners } = originals;
-
-/** A socket's failure, as its owner may come to emit it. */
-export interface SocketFailure {
-  readonly socket: WeakRef<NetSocket>;
-  /** Where its request or its pool was made. The socket forgets both when it is destroyed. */
-  readonly ownerOrigin: Stack | null;
-  readonly borrow: Borrow | null;
-  callback: number;
-}
 
 export interface Parting {
   readonly close: Close;
@@ -60,7 +50,8 @@ export class NetSocket extends Connection {
   /** undici has connected it, and may not have had a request for it since. */
   isUndicis = false;
   leftovers: Leftovers | null = null;
-  failure: SocketFailure | null = null;
+  /** See crashes.ts. */
+  failure: object | null = null;
   private known: Addresses | null = null;
 
   /** Its request is all written, so a write from now on is none of that request's. */
@@ -264,7 +255,7 @@ function adopt(socket: RawSocket): NetSocket | undefined {
   const record = tagSocket(socket, new NetSocket(socket));
   const handle = socket._handle;
   const inner = handle?._parentWrap && follow(handle._parentWrap);
-  record.openedAt = now();
+  record.openedAt = coarseNow();
   if (socket.destroyed) {
     record.stage = 'closed';
     record.destroyed = true;

@@ -4,7 +4,7 @@ import { peerAt } from '../../model/peer';
 import { serverOfUrl } from '../../model/proxy';
 import type { Connection, Pool, Request } from '../../model/records';
 import type { Stack } from '../../stacks/frame';
-import { currentStep, now } from '../../support/clock';
+import { coarseNow, currentStep } from '../../support/clock';
 import { once } from '../../support/functions';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
@@ -50,9 +50,10 @@ function hadSignal(): boolean | undefined {
 export class PendingRequest implements Request {
   readonly method: string;
   readonly path: string;
-  readonly phaseSince = now();
+  readonly phaseSince = coarseNow();
   /** It is past the queue of a Pool. */
   isInClient = false;
+  wasQueued = false;
   /** It has its connection, or its failure has been told. */
   isSettled = false;
   /** Undefined for a fetch() while signals are not watched. */

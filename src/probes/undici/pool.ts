@@ -167,8 +167,9 @@ function originOf(pool: DispatcherPool, options: DispatchOptions): Stack | null 
 
 function afterDispatch({ request, options, outer }: Dispatch): void {
   // A program may use one object of options for all its requests.
-  if (request.isInClient) queued.delete(options);
-  else queued.set(options, request);
+  if (!request.isInClient) queued.set(options, request);
+  else if (request.wasQueued) queued.delete(options);
+  request.wasQueued = !request.isInClient;
   if (outer?.request !== request) request.leave();
   current = outer;
   context.request = outer?.request ?? null;

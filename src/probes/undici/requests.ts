@@ -7,7 +7,7 @@ import { acquire, fail, gotTrailers, leavePool, release, responded } from '../..
 import { serverOfUrl } from '../../model/proxy';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { activeSpan, injectedSpan } from '../../support/active-span';
-import { now } from '../../support/clock';
+import { coarseNow } from '../../support/clock';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
 import type { Channels } from '../hooking/channels';
@@ -133,7 +133,7 @@ export function probeUndici(probe: Probe): void {
     const exchange = exchangeOf(request);
     if (!exchange) return;
     exchange.bodySent = true;
-    if (request.body && exchange.status === 0) exchange.phaseSince = now();
+    if (request.body && exchange.status === 0) exchange.phaseSince = coarseNow();
   });
   probe.subscribe('undici:client:connected', ({ socket }) => {
     const record = recordOf(socket);

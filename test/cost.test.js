@@ -1,0 +1,58 @@
+// A guard on the cost that does not depend on time: how often a healthy request enters a hook, and what it allocates.
+// While calls are counted V8 optimizes nothing, so the bytes are more than in production.
+const { PRELOAD, runNode, writeProgram } = require('./support/run');
+
+const REQUESTS = 2000;
+
+async function workload() {
+  const http = require('node:http');
+  const inspector = new (require('node:inspector').Session)();
+  const post = (method, params, result) => (inspector.post(method, params, (_, answer) => (result = answer)), result);
+  inspector.connect();
+  post('Profiler.enable');
+  post('Profiler.startPreciseCoverage', { callCount: true });
+  const server = http.createServer((req, res) => res.end('ok')).listen(0, '127.0.0.1');
+  await require('node:events').once(server, 'listening');
+  const options = {
+    host: '127.0.0.1',
+    port: server.address().port,
+    agent: new http.Agent({ keepAlive: process.argv[2] === 'true' }),
+  };
+  const send = async (count) => {
+    while (count-- > 0) await new Promise((resolve) => http.get(options, (res) => res.resume().on('end', resolve)));
+  };
+  // The first ones have their stacks taken.
+  await send(1000);
+  post('Profiler.takePreciseCoverage');
+  const everything = { includeObjectsCollectedByMajorGC: true, includeObjectsCollectedByMinorGC: true };
+  post('HeapProfiler.startSampling', { samplingInterval: 1024, ...everything });
+  await send(Number(process.argv[3]));
+  const sizeOf = ({ selfSize, children }) => children.reduce((sum, child) => sum + sizeOf(child), selfSize);
+  const bytes = sizeOf(post('HeapProfiler.stopSampling').profile.head);
+  const scripts = post('Profiler.takePreciseCoverage').result.filter(({ url }) => url === 'socket-tracer:hook');
+  const calls = scripts.flatMap(({ functions }) => functions).reduce((sum, { ranges }) => sum + ranges[0].count, 0);
+  console.log(JSON.stringify({ calls, bytes }));
+  process.exit();
+}
+
+async function perRequest(flags, keepAlive, env) {
+  const { stdout } = await runNode([...flags, writeProgram(workload), String(keepAlive), String(REQUESTS)], { env });
+  const { calls, bytes } = JSON.parse(stdout);
+  return { calls: calls / REQUESTS, bytes: bytes / REQUESTS };
+}
+
+test.each([
+  ['on a keep-alive connection', true, { calls: 31, callsWithoutRules: 18, bytes: 7000 }],
+  ['on a new connection', false, { calls: 70, callsWithoutRules: 38, bytes: 14_000 }],
+])('a healthy request %s stays within its hook calls and bytes', async (_, keepAlive, most) => {
+  const traced = ['--require', PRELOAD];
+  const [bare, on, off] = await Promise.all([
+    perRequest([], keepAlive),
+    perRequest(traced, keepAlive),
+    perRequest(traced, keepAlive, { SOCKET_TRACER_RULES: 'false' }),
+  ]);
+  expect(off.calls).toBeGreaterThan(5);
+  expect(off.calls).toBeLessThan(Math.min(on.calls, most.callsWithoutRules));
+  expect(on.calls).toBeLessThan(most.calls);
+  expect(on.bytes - bare.bytes).toBeLessThan(most.bytes);
+});

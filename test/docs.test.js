@@ -20,12 +20,13 @@ const anchorsOf = (file) =>
   );
 
 test('every link between pages resolves', () => {
-  const links = ['README.md', 'SECURITY.md', ...pagesIn('docs'), ...pagesIn('examples')].flatMap((page) =>
-    Array.from(prose(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g), ([, target, anchor]) => ({
-      page,
-      file: target ? path.join(path.dirname(page), target) : page,
-      anchor,
-    })),
+  const links = ['README.md', 'CHANGELOG.md', 'SECURITY.md', ...pagesIn('docs'), ...pagesIn('examples')].flatMap(
+    (page) =>
+      Array.from(prose(page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g), ([, target, anchor]) => ({
+        page,
+        file: target ? path.join(path.dirname(page), target) : page,
+        anchor,
+      })),
   );
   const broken = links.filter(
     ({ file, anchor }) => !fs.existsSync(path.join(ROOT, file)) || (anchor && !anchorsOf(file).includes(anchor)),
@@ -34,9 +35,10 @@ test('every link between pages resolves', () => {
   expect(links.length).toBeGreaterThan(50);
 });
 
-test('the README links to every page, and so to every rule', () => {
-  const pages = new Set([...pagesIn('docs'), ...rules.map(({ id }) => `docs/rules/${id}.md`)]);
-  expect([...pages].filter((page) => !read('README.md').includes(`](${page})`))).toEqual([]);
+test('the README links to every page, and the list of rules to every rule', () => {
+  const pages = pagesIn('docs').filter((page) => !page.startsWith('docs/rules/'));
+  expect(pages.filter((page) => !read('README.md').includes(`](${page})`))).toEqual([]);
+  expect(rules.filter(({ id }) => !read('docs/rules.md').includes(`](rules/${id}.md)`))).toEqual([]);
 });
 
 test('the settings page lists every setting with its default', () => {

@@ -73,7 +73,7 @@ function isCertificateFault(code: string | null): boolean {
   return code !== null && !code.startsWith('ERR_SSL_') && /CERT|UNABLE_TO_|_CA$|SIGNATURE/.test(code);
 }
 
-function clientMoment({ phase, subject, status, heardSome, neverWrote }: Scene, time: string): string {
+function clientMoment({ by, phase, subject, status, heardSome, neverWrote }: Scene, time: string): string {
   const isHttp = subject !== 'connection';
   const moments: Record<Phase, string> = {
     listen: '',
@@ -84,7 +84,7 @@ function clientMoment({ phase, subject, status, heardSome, neverWrote }: Scene, 
     send: `${time} into sending${isHttp ? ' the request' : ''}, before all of it was out`,
     answer: neverWrote
       ? `${time} after it had connected`
-      : `${time} after ${isHttp ? 'the request was sent' : 'we had written'}, ${heardSome ? "before the answer's head was whole" : 'with no byte of an answer'}`,
+      : `${time} after ${isHttp ? (by === 'program' || by === 'timeout' ? 'it was sent' : 'the request was sent') : 'we had written'}, ${heardSome ? "before the answer's head was whole" : 'with no byte of an answer'}`,
     body: `${time} into the body of the ${status || ''} response`.replace('  ', ' '),
     idle: `${time} after ${neverWrote ? "the peer's last bytes, with nothing ever written to it" : 'its last use'}`,
   };

@@ -8,8 +8,8 @@ import { allPids, readProc } from './process';
 /** Each takes a look through the descriptors of all processes. */
 const MAX_PORTS = 20;
 
-/** `pid` is a process in the network namespace that the failures are of. */
-export function withPortHolders(failures: readonly Failure[], pid: number): Failure[] {
+/** `pid` is a process in the network namespace that the failures are of. `when` is such as `now`. */
+export function withPortHolders(failures: readonly Failure[], pid: number, when: string): Failure[] {
   const ports = [...new Set(failures.flatMap((failure) => localPortOf(failure) ?? []))].slice(0, MAX_PORTS);
   if (process.platform !== 'linux' || ports.length === 0) return [...failures];
   const listening = listeners(pid)
@@ -21,7 +21,9 @@ export function withPortHolders(failures: readonly Failure[], pid: number): Fail
     if (port === undefined || !ports.includes(port)) return failure;
     const socket = listening.find((one) => one.port === port);
     const who = socket && (holders.get(socket.inode) ?? 'A process of another user');
-    const sentence = socket ? `${who} listens on ${nameOf(socket)} now.` : `No process listens on port ${port} now.`;
+    const sentence = socket
+      ? `${who} listens on ${nameOf(socket)} ${when}.`
+      : `No process listens on port ${port} ${when}.`;
     return { ...failure, message: `${failure.message} ${sentence}` };
   });
 }

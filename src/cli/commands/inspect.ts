@@ -117,7 +117,7 @@ async function look(target: Target, ms: number | null): Promise<Seen> {
     const merger = new Merger();
     for (const finding of findings) merger.add(finding);
     const snapshot = completed(last ?? first);
-    if ('pid' in target) snapshot.failures = withPortHolders(snapshot.failures, pid);
+    if ('pid' in target) snapshot.failures = withPortHolders(snapshot.failures, pid, 'now');
     return {
       pid,
       snapshot,

@@ -126,7 +126,7 @@ async function judge(
   const isSound = coverage.isComplete && read.remarks.length === 0;
   const { fresh: findings, remarks: onBaseline } = applyBaseline(read.findings, known, options, isSound);
   const isExplaining = options.failures === true || hasFailed || options.html !== undefined;
-  const everyFailure = isExplaining ? withPortHolders(news.failures, process.pid) : news.failures;
+  const everyFailure = isExplaining ? withPortHolders(news.failures, process.pid, 'after the run') : news.failures;
   const { shown, remarks: onFailures } = failuresToExplain(everyFailure, options.failures === true, hasFailed);
   const remarks = [
     ...read.remarks,

@@ -34,8 +34,8 @@ export default defineConfig(
       'no-restricted-syntax': ['error', "ExportNamedDeclaration > VariableDeclaration[kind='let']"],
     },
   },
-  // Fixtures belong to no project.
-  { files: ['test/**/*.{ts,mts}'], extends: [tseslint.configs.disableTypeChecked] },
+  // Fixtures belong to no project, and vitest's types are not installed here.
+  { files: ['test/**/*.{ts,mts}', 'src/vitest.mts'], extends: [tseslint.configs.disableTypeChecked] },
   {
     // The program may use what is deprecated, and the tracer has to follow it there.
     files: ['src/probes/**/*.ts', 'src/support/last-match.ts'],

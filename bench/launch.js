@@ -27,6 +27,7 @@ async function createSetups() {
   const setups = {
     bare: { flags: [] },
     tracer: { flags: TRACER },
+    'no rules': { flags: TRACER, env: { SOCKET_TRACER_RULES: 'false' } },
     'own SDK': { flags: TRACER, env: { ...otel, SOCKET_TRACER_OTEL: 'own' }, exports: true },
     'all stacks': { flags: TRACER, env: { SOCKET_TRACER_STACKS: 'always' } },
     OpenTelemetry: {

@@ -23,6 +23,15 @@ const workloads = {
 
   'new connection': async () => getter(await listenHttp(), new http.Agent({ keepAlive: false })),
 
+  async outage() {
+    const server = net.createServer();
+    const port = await listen(server);
+    await once(server.close(), 'close');
+    let calls = 0;
+    return () =>
+      new Promise((resolve) => http.get({ host: HOST, port, path: `/items/sku${calls++}` }).on('error', resolve));
+  },
+
   async fetch() {
     const url = `http://${HOST}:${await listenHttp()}/`;
     return async () => (await fetch(url)).text();

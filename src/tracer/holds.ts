@@ -42,8 +42,9 @@ export function hold(given: StartOptions | undefined, env: Env): Tracer {
 
   const handle: Tracer = {
     on(event: Event, listener: AnyListener) {
+      const typed: unknown = event;
       if (!Object.hasOwn(wrappers, event))
-        throw new TypeError(`The tracer emits only 'finding' and 'failure', not '${String(event as unknown)}'.`);
+        throw new TypeError(`The tracer emits only 'finding' and 'failure', not '${String(typed)}'.`);
       if (typeof listener !== 'function') throw new TypeError(`The listener for '${event}' must be a function.`);
       if (wrappers[event].has(listener) || !held.holds.has(options)) return handle;
       const wrapper: AnyListener = (answer) => listener(answer);

@@ -19,3 +19,13 @@ test.concurrent.each(rules)(
     });
   },
 );
+
+test('one failure is seen after long full load, and has its line if it recurs', async () => {
+  const source = `const server = require('node:net').createServer((peer) => peer.once('data', () => peer.destroy()));
+    const send = () => require('node:http').get({ host: '127.0.0.1', port: globalThis.port, path: '/rates' }).on('error', () => {});
+    if (globalThis.port) send(); else server.listen(0, '127.0.0.1', () => send((globalThis.port = server.address().port)));`;
+  const { stdout } = await runTraced(path.join(ROOT, 'test/fixtures/under-load.js'), {
+    args: [writeProgram(source), 'failure', 2],
+  });
+  expect(JSON.parse(stdout)).toEqual({ seenOnce: true, named: true });
+});

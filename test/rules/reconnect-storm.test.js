@@ -124,6 +124,22 @@ testRule('reconnect-storm', {
   ],
   right: [
     {
+      name: 'a busy server whose requests each dial once, through a queue of its own',
+      env: {},
+      async program({ http, net, deadEnd, serve, finish, outwait }) {
+        const store = await deadEnd();
+        const queue = [];
+        const next = () => net.connect(store).on('error', () => (queue.shift().end(), queue.length > 0 && next()));
+        const site = await serve((req, res) => queue.push(res) === 1 && next());
+        const agent = new http.Agent({ keepAlive: true });
+        let isOver = false;
+        const visit = async () => {
+          while (!isOver) await finish(http.get({ ...site, agent }));
+        };
+        await Promise.all([outwait(12).then(() => (isOver = true)), ...Array.from({ length: 20 }, visit)]);
+      },
+    },
+    {
       name: 'backoff',
       async program({ deadEnd, dial, event, sleep, ignore }) {
         const site = await deadEnd();

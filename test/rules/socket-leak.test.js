@@ -4,6 +4,16 @@ const { TRANSPORTS, testRule } = require('./support/rule-tester');
 testRule('socket-leak', {
   wrong: [
     {
+      name: 'a leak beside clients of our own server that were idle before it began',
+      async program({ serveRaw, dial, repeat, outwait }) {
+        const chat = await serveRaw((peer) => peer.resume().write('hi'));
+        for (let visitors = 0; visitors < 40; visitors++) dial(chat).resume();
+        await outwait(3);
+        const cache = await serveRaw((peer) => peer.on('data', () => peer.write('+OK')));
+        await repeat(36, () => outwait(0.25, dial(cache).resume().write('GET'))); // culprit
+      },
+    },
+    {
       // node-redis does this.
       name: 'connections whose connect timeout is still running, with its listener taken off',
       async program({ serveRaw, dial, repeat, once, outwait, ignore }) {

@@ -25,6 +25,7 @@ const likenessOf = (text) =>
     .replace(/\b[\d.]+\s+m?s\b/g, 'TIME')
     .replace(/(?<!\.js:)\b(?:[\da-f]{16}|\d+)\b/g, '#')
     .replace(/EPIPE/g, 'ECONNRESET')
+    .replace(/peer reset/g, 'peer closed')
     .replace(/ERR_SSL_\w+/g, 'ERR_SSL')
     .replace(/\((?:wrong|packet)\s[^)]*\)/g, '(REASON)')
     .replace(/-?TIME|\s+/g, (match) => (match.endsWith('TIME') ? 'TIME' : ' '))

@@ -72,7 +72,14 @@ const FINDERS: Record<Clue, Finder> = {
             : "The cause is in this process: look at what its handler does with the connection, and at the server's timeouts.",
     },
 
-  'same-wait': ({ recent, count, shortestMs, longestMs, facts: { waitedMs }, likeness: { by, side, phase } }) => {
+  'same-wait': ({
+    recent,
+    count,
+    shortestMs,
+    longestMs,
+    facts: { waitedMs, wasDisplaced },
+    likeness: { by, side, phase },
+  }) => {
     const alike = recent.filter((one) => Math.abs(one.waitedMs - waitedMs) <= ALIKE_WITHIN * waitedMs);
     if (by === 'nobody' || waitedMs < SHORTEST_TELLING_MS || alike.length < Math.max(FEWEST_ALIKE, recent.length / 2))
       return false;
@@ -80,7 +87,7 @@ const FINDERS: Record<Clue, Finder> = {
     const sentence = `${areAll ? `All ${count}` : `${alike.length} of the last ${recent.length}`} ended after the same time.`;
     // What began together and ended together may have met one restart.
     const endedApart = (alike.at(-1)?.at ?? 0) - (alike[0]?.at ?? 0) > ALIKE_WITHIN * waitedMs;
-    if (by !== 'peer' || !endedApart) return { sentence };
+    if (by !== 'peer' || !endedApart || wasDisplaced) return { sentence };
     const timeout = `${span(waitedMs)} timeout`;
     if (side === 'server')
       return {

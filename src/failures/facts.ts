@@ -2,6 +2,7 @@
 import type { Likeness } from '../contract/failure';
 import type { Phase } from '../contract/phase';
 import type { BadEnd } from '../model/bad-end';
+import { MOMENT_MS } from '../model/clock';
 import { loopBlocks, threadPoolJams } from '../model/event-loop';
 import { ClientExchange } from '../model/exchange';
 import { ownServerAt } from '../model/own-servers';
@@ -37,6 +38,10 @@ export interface Facts {
   readonly status: number;
   /** Some bytes of a response's head had come. */
   readonly heardSome: boolean;
+  /** The kernel has had an RST. Node gives a request the same code for a FIN. */
+  readonly wasReset: boolean;
+  /** It was dropped just after another connection to its peer was dialled. */
+  readonly wasDisplaced: boolean;
   /** Nothing was ever written. */
   readonly neverWrote: boolean;
   /** For how long its keep-alive connection had been idle, if it was reused. */
@@ -48,7 +53,7 @@ export interface Facts {
   readonly misfit: string | null;
   readonly nobodySpoke: boolean;
   readonly onlyIpv6: boolean;
-  readonly ownServer: 'listening' | 'closed' | null;
+  readonly ownServer: 'serving' | 'closed' | null;
   /** OpenSSL's reason. */
   readonly tlsReason: string | null;
   /** Set if a lasting connection was lost, to tell whether it is dialled again. */
@@ -101,6 +106,12 @@ export function factsOf(sighting: Sighting): Facts {
           : 'connection',
     status: request?.status ?? 0,
     heardSome: isOpen && phase === 'answer' && request !== null && !request.overHttp2 && !request.heardNothing,
+    wasReset: code === 'ECONNRESET' && peek(error, 'syscall') !== undefined,
+    wasDisplaced:
+      isLost &&
+      socket.peer !== null &&
+      socket.peer.dialledAt > socket.phaseSince &&
+      at - socket.peer.dialledAt < MOMENT_MS,
     neverWrote,
     idleBeforeMs: request && request.idleBeforeMs >= 0 ? request.idleBeforeMs : null,
     pool: sighting.pool?.kind ?? null,
@@ -109,7 +120,7 @@ export function factsOf(sighting: Sighting): Facts {
     misfit: isOpen ? misfitOf(socket, code, error) : null,
     nobodySpoke: neverWrote && phase === 'answer' && socket.bytesRead === 0 && by !== 'system' && waitedMs >= 100,
     onlyIpv6: code === 'ECONNREFUSED' && triedOnlyIpv6(socket?.peer, error),
-    ownServer: socket?.side === 'server' || phase === 'listen' ? null : ownServerOf(peerOf(sighting), at),
+    ownServer: socket?.side === 'server' || phase === 'listen' ? null : ownServerOf(sighting),
     tlsReason: by === 'protocol' ? tlsReasonOf(error) : null,
     lostPeer: isLost && socket.peer?.series.server && !socket.isAdopted ? socket.peer : null,
     timeline: socket && {
@@ -122,10 +133,14 @@ export function factsOf(sighting: Sighting): Facts {
   };
 }
 
-function ownServerOf(peer: Peer | null, at: number): Facts['ownServer'] {
-  const server = ownServerAt(peer);
-  if (server?.isListening) return 'listening';
-  return server?.shutdown && at - server.shutdown.at < JUST_NOW_MS ? 'closed' : null;
+function ownServerOf(sighting: Sighting): Facts['ownServer'] {
+  const server = ownServerAt(peerOf(sighting));
+  if (server?.isListening) return 'serving';
+  const { at, phase } = sighting.close;
+  if (!server?.shutdown || at - server.shutdown.at >= JUST_NOW_MS) return null;
+  // close() refuses new connections, resets those not yet accepted and ends idle HTTP ones. All others go on.
+  const wasIdle = server.isHttp && (phase === 'idle' || (sighting.socket?.requests ?? 0) > 1);
+  return phase === 'connect' || wasIdle || peek(sighting.error, 'syscall') !== undefined ? 'closed' : 'serving';
 }
 
 function triedOnlyIpv6(peer: Peer | null | undefined, error: unknown): boolean {

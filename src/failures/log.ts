@@ -43,7 +43,11 @@ export class FailureLog {
     if (key !== this.latestKey) this.putLast((this.latestKey = key), entry);
     this.byClose.set(end.close, entry);
     if (isFlood) return entry.repeat();
-    entry.add(facts, originsOf(end), facts.ownServer ? [...end.endedAt, ...this.endingsOnServer(end)] : end.endedAt);
+    entry.add(
+      facts,
+      originsOf(end),
+      facts.ownServer ? [...end.endedAt, ...this.endingsOnServer(end, facts.ownServer === 'closed')] : end.endedAt,
+    );
     if (likeness.side === 'server')
       this.latestDrop = { port: portOf(likeness.peer), at: facts.at, endings: end.endedAt };
     else if (!entry.origin && entry.count >= REPEATS_BEFORE_LOOK) this.lookForLine(end);
@@ -78,13 +82,13 @@ export class FailureLog {
   }
 
   /** Where a server of this process has dropped the connection, or was closed. */
-  private endingsOnServer(end: BadEnd): readonly (Stack | null)[] {
+  private endingsOnServer(end: BadEnd, byShutdown: boolean): readonly (Stack | null)[] {
     if (end.close.by !== 'peer') return [];
     const peer = peerOf(end);
     const server = ownServerAt(peer);
     const drop = this.latestDrop;
     const isEcho = drop?.port === portOf(peer?.name) && end.close.at - drop.at < ECHO_MS;
-    return [...(isEcho ? drop.endings : []), server?.isListening ? null : (server?.shutdown?.origin ?? null)];
+    return [...(isEcho ? drop.endings : []), byShutdown ? (server?.shutdown?.origin ?? null) : null];
   }
 
   /** Its stack was not sampled, or a package has sent it after an async gap. */

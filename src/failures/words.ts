@@ -1,5 +1,6 @@
 // A failure in words: one sentence for what happened, and a hint for what to look at.
 import type { Likeness } from '../contract/failure';
+import { SWITCHING_PROTOCOLS } from '../model/exchange';
 import type { Phase } from '../contract/phase';
 import type { Facts } from './facts';
 
@@ -43,7 +44,7 @@ const SYSTEM_FAULTS: Partial<Record<string, string>> = {
 };
 
 /** Who did what. */
-function deedOf({ by, side, code, subject, phase, tlsReason, request }: Scene): string {
+function deedOf({ by, side, code, subject, phase, tlsReason, request, wasReset }: Scene): string {
   const other = side === 'client' ? 'peer' : 'client';
   const ours =
     phase === 'queue' || (side === 'client' && request)
@@ -59,14 +60,18 @@ function deedOf({ by, side, code, subject, phase, tlsReason, request }: Scene): 
     return SYSTEM_FAULTS[code ?? ''] ?? (phase === 'dns' ? 'The resolver failed' : 'The kernel failed the connection');
   if (by === 'protocol') {
     if (tlsReason?.includes('alert')) return `The ${other} refused TLS with an alert (${tlsReason})`;
+    if (cannotStartTls(code)) return `TLS could not start with this process's options (${tlsReason})`;
     if (isCertificateFault(code)) return `TLS refused the ${other}'s certificate (${code})`;
     if (tlsReason ?? phase === 'tls') return `TLS refused what the ${other} sent${tlsReason ? ` (${tlsReason})` : ''}`;
     return `The HTTP${code === 'ERR_HTTP2_ERROR' ? '/2' : ''} parser refused what the ${other} sent`;
   }
   if (code === 'ECONNREFUSED') return 'The peer refused the connection';
   if (code === 'ERR_HTTP2_STREAM_ERROR' || code === 'NGHTTP2_CANCEL') return `The ${other} reset the stream`;
-  // Node gives a request the same code whether its connection was closed or reset.
-  return `The ${other} ${code === 'ECONNRESET' && subject === 'connection' && phase !== 'tls' ? 'reset' : 'closed'} the connection`;
+  return `The ${other} ${wasReset ? 'reset' : 'closed'} the connection`;
+}
+
+function cannotStartTls(code: string | null): boolean {
+  return code === 'ERR_SSL_NO_PROTOCOLS_AVAILABLE' || code === 'ERR_SSL_NO_CIPHERS_AVAILABLE';
 }
 
 function isCertificateFault(code: string | null): boolean {
@@ -85,7 +90,10 @@ function clientMoment({ by, phase, subject, status, heardSome, neverWrote }: Sce
     answer: neverWrote
       ? `${time} after it had connected`
       : `${time} after ${isHttp ? (by === 'program' || by === 'timeout' ? 'it was sent' : 'the request was sent') : 'we had written'}, ${heardSome ? "before the answer's head was whole" : 'with no byte of an answer'}`,
-    body: `${time} into the body of the ${status || ''} response`.replace('  ', ' '),
+    body:
+      status === SWITCHING_PROTOCOLS
+        ? 'as its 101 response came in'
+        : `${time} into the body of the ${status || ''} response`.replace('  ', ' '),
     idle: `${time} after ${neverWrote ? "the peer's last bytes, with nothing ever written to it" : 'its last use'}`,
   };
   return moments[phase];
@@ -100,7 +108,8 @@ function serverMoment({ phase, subject, request }: Scene, time: string): string 
   return `${time} after ${subject === 'connection' ? 'its last bytes' : 'the request'} came in, before the program had begun to answer`;
 }
 
-function reuseOf({ idleBeforeMs, by, phase }: Scene): string {
+function reuseOf({ idleBeforeMs, by, phase, wasDisplaced }: Scene): string {
+  if (wasDisplaced) return ' Another connection to that peer had just been dialled.';
   const matters = idleBeforeMs !== null && (by === 'peer' || by === 'system') && phase !== 'body';
   return matters ? ` It was a keep-alive connection that had been idle for ${span(idleBeforeMs)}.` : '';
 }
@@ -229,7 +238,23 @@ const CODE_HINTS: Partial<Record<string, string>> = {
   CERT_HAS_EXPIRED: "Renew the certificate, and check this machine's clock.",
 };
 
-export function hintOf({ side, by, phase, code, idleBeforeMs, waitedMs, heardSome }: Scene): string {
+export function hintOf({
+  side,
+  by,
+  phase,
+  code,
+  idleBeforeMs,
+  waitedMs,
+  heardSome,
+  wasDisplaced,
+  status,
+}: Scene): string {
+  if (wasDisplaced)
+    return 'The peer may allow one connection for each client id or login, or have reached its limit. Otherwise look at its log.';
+  if (status === SWITCHING_PROTOCOLS && by === 'program')
+    return "Node closes a connection that the server upgrades, unless the request has an 'upgrade' listener: add one.";
+  if (cannotStartTls(code))
+    return 'Nothing that minVersion, maxVersion and ciphers allow is left to offer: widen them, or take them out.';
   const own = CODE_HINTS[code ?? ''];
   if (own && by !== 'program') return own;
   if (by === 'protocol' && isCertificateFault(code)) {
@@ -244,7 +269,7 @@ export function hintOf({ side, by, phase, code, idleBeforeMs, waitedMs, heardSom
     idleBeforeMs > 4 * waitedMs &&
     idleBeforeMs >= 100
   ) {
-    return "The peer may have been closing the idle connection just then. Keep this side's keep-alive timeout below the peer's.";
+    return "The peer, or something on the way, may have dropped the idle connection. Keep this side's keep-alive timeout below theirs.";
   }
   const hints = (side === 'client' ? CLIENT_HINTS : SERVER_HINTS)[by];
   return hints[phase] ?? hints.otherwise;

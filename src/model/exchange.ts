@@ -12,6 +12,8 @@ import { Exchange, type Pool, type PoolLease } from './records';
  */
 export type Reading = 'none' | 'read' | 'paused' | 'unread';
 
+export const SWITCHING_PROTOCOLS = 101;
+
 /** The stream at which a response's body stands still for want of a reader. It refers to no socket. */
 export interface DeadEnd {
   /** Set if the body is piped to several streams, of which this one holds up the others. */

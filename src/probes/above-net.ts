@@ -24,8 +24,9 @@ const GLOBAL_DISPATCHERS = ['undici.globalDispatcher.1', 'undici.globalDispatche
 const MAKERS_SAMPLED = 8;
 const MAKER_DEPTH = 12;
 
-/** A class of emitters that is no pool and no library's that we know. */
+/** A class of emitters that is no pool of HTTP connections. */
 interface Kind {
+  readonly isLibrary: boolean;
   readonly isFetch: boolean;
   made: number;
   /** Of the package that makes them for the program. */
@@ -73,7 +74,7 @@ export function startProbesAboveNet(start: StartProbe): Probes {
     const isLibrary = libraries.notice(emitter);
     if ('dispatch' in emitter) undici.attempt(() => found(emitter, true));
     else if (isClientSession(emitter)) http2.attempt(() => noticeSession(http2, emitter, startOverHttp2));
-    else if (!isLibrary) kinds.set(prototype, { isFetch: isFetch(prototype), made: 0, folder: null });
+    else kinds.set(prototype, { isLibrary, isFetch: isFetch(prototype), made: 0, folder: null });
     const kind = kinds.get(prototype);
     if (kind?.isFetch) undici.attempt(() => hookFetch(undici, prototype));
     return kind;
@@ -87,7 +88,9 @@ export function startProbesAboveNet(start: StartProbe): Probes {
         return;
       }
       const prototype = (Object.getPrototypeOf(emitter) as object | null) ?? emitter;
-      const kind = kinds.get(prototype) ?? noticeOther(emitter, prototype);
+      const known = kinds.get(prototype);
+      const kind = known ?? noticeOther(emitter, prototype);
+      if (known?.isLibrary) libraries.notice(emitter);
       if (kind?.isFetch) noticeFetch(emitter);
       else if (prototype === EventEmitter.prototype) libraries.noticePlain(emitter);
       else if (kind && kind.made++ < MAKERS_SAMPLED) kind.folder = noteMaker(capture(MAKER_DEPTH)) ?? kind.folder;

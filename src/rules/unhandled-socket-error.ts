@@ -24,7 +24,7 @@ export const unhandledSocketError: Rule = {
         socket,
         culprit: removal ? (firstOutsideNode(removal) ?? null) : taker,
         describe: () => ({
-          message: `A socket emitted the error ${code} with no 'error' listener, so it is thrown as an uncaught exception.`,
+          message: `A socket emitted ${code === 'Error' ? 'an error' : `the error ${code}`} with no 'error' listener, so it is thrown as an uncaught exception.`,
           event: `error ${code}, unhandled`,
           hint: hintFor(socket, Boolean(wrapper)),
           stacks: [

@@ -235,6 +235,111 @@ describe('clues', () => {
   });
 });
 
+test('a peer that drops the older of two connections is not taken for a timeout', async () => {
+  const { clients } = await scene(async ({ net, listen, once, sleep }) => {
+    let older;
+    const site = await listen(net.createServer((peer) => (older?.end(), (older = peer).write('hello'))));
+    for (let round = 0; round < 4; round++) await once(net.connect(site), 'data').then(() => sleep(300));
+  });
+  expect(clients).toMatchObject([
+    { by: 'peer', phase: 'idle', count: 3, message: expect.stringContaining('had just been dialled') },
+  ]);
+  expect(clients[0].clues).toContain('same-wait');
+});
+
+test('a write that fails is in the phase send, on either side', async () => {
+  const { clients, servers } = await scene(async ({ net, http, listen, once, failed }) => {
+    const large = Buffer.alloc(3e7);
+    const site = await listen(net.createServer((peer) => peer.once('data', () => peer.resetAndDestroy())));
+    const upload = http.request({ ...site, method: 'PUT' });
+    await failed(upload.end(large));
+
+    const server = http.createServer();
+    const client = net.connect(await listen(server));
+    client.write('GET /film HTTP/1.1\r\nhost: a\r\n\r\n');
+    const [, res] = await once(server, 'request');
+    client.resetAndDestroy();
+    await once(res.end(large), 'close');
+  });
+  expect(clients.at(-1)).toMatchObject({ by: 'peer', phase: 'send', request: 'PUT /' });
+  expect(servers).toContainEqual(expect.objectContaining({ by: 'peer', phase: 'send' }));
+});
+
+test('a request that was ended short of its length is still being sent', async () => {
+  const { clients } = await scene(async ({ http, listen, failed, ignore }) => {
+    const options = { method: 'PUT', headers: { 'content-length': 9 }, signal: AbortSignal.timeout(300) };
+    await failed(http.request({ ...(await listen(http.createServer(ignore))), ...options }).end());
+  });
+  expect(clients).toMatchObject([{ by: 'timeout', phase: 'send' }]);
+});
+
+test('a client that dials from a promise of its own has the line that made it', async () => {
+  const { clients, lineOf } = await scene(
+    async ({ closedPort, failed }) => {
+      await failed(new (require('ioredis'))(await closedPort())); // makes
+    },
+    { NODE_PATH: require('node:path').join(__dirname, '../../test/clients/packages/node_modules') },
+  );
+  expect(clients).toMatchObject([{ code: 'ECONNREFUSED', at: { line: lineOf('makes') } }]);
+});
+
+test('an upgrade that the request does not listen for is told as such, and a listener mends it', async () => {
+  const { clients } = await scene(async ({ net, http, listen, once }) => {
+    const head = 'HTTP/1.1 101 Switching Protocols\r\nconnection: upgrade\r\nupgrade: x\r\n\r\n';
+    const site = await listen(net.createServer((peer) => peer.once('data', () => peer.write(head))));
+    const headers = { connection: 'upgrade', upgrade: 'x' };
+    await once(http.get({ ...site, path: '/deaf', headers }), 'close');
+    const [, socket] = await once(http.get({ ...site, path: '/heard', headers }), 'upgrade');
+    await once(socket.end().resume(), 'close');
+  });
+  expect(clients).toMatchObject([
+    {
+      request: 'GET /deaf',
+      by: 'program',
+      code: null,
+      message: expect.stringContaining('as its 101 response came in'),
+      hint: expect.stringContaining("'upgrade' listener"),
+    },
+  ]);
+});
+
+test('TLS options that leave nothing to offer are not the fault of the peer', async () => {
+  const { clients } = await scene(async ({ net, listen, failed, ignore }) => {
+    const site = await listen(net.createServer((peer) => peer.on('error', ignore).resume()));
+    await failed(require('node:tls').connect({ ...site, maxVersion: 'TLSv1.1' }));
+  });
+  expect(clients).toMatchObject([
+    { message: expect.stringContaining("this process's options"), hint: expect.stringContaining('maxVersion') },
+  ]);
+});
+
+test("a server's close() is not named for a connection that outlived it", async () => {
+  const { clients, lineOf } = await scene(async ({ net, http, listen, once, failed }) => {
+    const server = net.createServer();
+    const request = http.get(await listen(server));
+    const [peer] = await once(server, 'connection');
+    await once(peer, 'data');
+    server.close(); // stops
+    peer.end();
+    await failed(request);
+  });
+  expect(clients).toMatchObject([{ by: 'peer', message: expect.stringContaining('is a server of this process') }]);
+  expect(clients[0].endedAt?.line).not.toBe(lineOf('stops'));
+});
+
+test('a plain socket that the program marks as encrypted is in no handshake', async () => {
+  const { failures } = await scene(async ({ http, listen, once }) => {
+    const server = http.createServer((req, res) => {
+      req.socket.encrypted = true;
+      res.end('ok');
+    });
+    const accepted = once(server, 'connection');
+    http.get({ ...(await listen(server)), agent: false }, (res) => res.resume());
+    await once((await accepted)[0], 'close');
+  });
+  expect(failures).toEqual([]);
+});
+
 describe('routine ends are no failures', () => {
   test('probes of a port, goodbyes, messages that go one way, redirects and WebSockets', async () => {
     const { failures } = await scene(async ({ net, http, listen, once, sleep }) => {

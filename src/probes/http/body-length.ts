@@ -130,6 +130,7 @@ function checkRequest(request: RawClientRequest & Framing): void {
   const sent = (request.socket?.bytesWritten ?? NaN) - exchange.writtenBefore - (request._header?.length ?? NaN);
   const isLong = isSurplus(request, sent, declared) && !mayHavePreamble(request, exchange);
   if (!isLong && !(sent >= 0 && sent < declared)) return;
+  exchange.isShort = !isLong;
   const { method, path, origin } = exchange;
   events.misframed(record, {
     kind: 'length',

@@ -22,6 +22,8 @@ export class NodeRequest extends ClientExchange implements Traced {
   /** As in its options. */
   port: unknown = null;
   hasSignal = false;
+  /** It was ended with fewer bytes than it has announced, so the peer still waits for the rest. */
+  isShort = false;
   readonly madeIn = executionAsyncId();
   handedOverIn = -1;
   answeredIn = -1;
@@ -46,7 +48,7 @@ export class NodeRequest extends ClientExchange implements Traced {
   }
 
   protected get isSent(): boolean {
-    return this.request?.writableEnded === true && this.socket?.unsentBytes === 0;
+    return this.request?.writableEnded === true && this.socket?.unsentBytes === 0 && !this.isShort;
   }
 
   get lastOnConnection(): boolean {

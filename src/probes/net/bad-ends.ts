@@ -2,11 +2,12 @@
 import { attribute, closeBehind, type BadEnd } from '../../model/bad-end';
 import { endBadly } from '../../model/life-observer';
 import type { Close } from '../../model/close';
-import { ClientExchange } from '../../model/exchange';
+import { ClientExchange, SWITCHING_PROTOCOLS } from '../../model/exchange';
 import type { Exchange } from '../../model/records';
 import { borrowOn, phaseStartOf } from '../../model/waits';
 import { budget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
+import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
 import { closeOf, CUT_OFF } from './close';
 import { isRoutine } from './routine';
@@ -45,7 +46,11 @@ export function decide(error?: unknown): void {
   if (!undecided) return;
   const { record, exchange, close, stack } = undecided;
   undecided = null;
-  const verdict: Close = error ? { ...close, by: 'protocol', code: codeOf(error) } : close;
+  // Node tells nobody of an upgrade that the request has no listener for.
+  const isUnheardUpgrade = peek(peek(peek(record.socket, '_httpMessage'), 'res'), 'statusCode') === SWITCHING_PROTOCOLS;
+  if (isUnheardUpgrade) exchange.status = SWITCHING_PROTOCOLS;
+  const phase = isUnheardUpgrade ? 'body' : close.phase;
+  const verdict: Close = error ? { ...close, by: 'protocol', code: codeOf(error) } : { ...close, phase };
   record.badEnd = reportExchange(exchange, verdict, error, error ? null : stack);
 }
 
@@ -93,7 +98,7 @@ function report(record: NetSocket, close: Close, error: unknown, stack?: Stack |
     });
   }
   for (let exchange = record.owner; exchange; exchange = exchange.next) {
-    if (exchange.isDone) continue;
+    if (isDone(exchange, close)) continue;
     // Each stream of a session is in a phase of its own.
     const isAlike = exchange === record.owner || close.phase === 'connect';
     const own = isAlike ? close : { ...close, phase: exchange.phase, waitedMs: close.at - phaseStartOf(exchange) };
@@ -105,7 +110,7 @@ function report(record: NetSocket, close: Close, error: unknown, stack?: Stack |
 /** `stack` is that of the call which ended it, if that is not the one under way. */
 export function reportExchange(exchange: Exchange, close: Close, error: unknown, stack?: Stack | null): Close | null {
   const socket = exchange.socket as NetSocket | null;
-  if (!exchange.badEnd && !exchange.isDone && !isDroppedRedirect(exchange, close)) {
+  if (!exchange.badEnd && !isDone(exchange, close) && !isDroppedRedirect(exchange, close)) {
     const code = codeSeenOn(exchange, close.code ?? (error ? codeOf(error) : null));
     exchange.badEnd = endBadly({
       close,
@@ -120,6 +125,11 @@ export function reportExchange(exchange: Exchange, close: Close, error: unknown,
   return exchange.badEnd;
 }
 
+/** After a write has failed, Node shows its message as written. */
+function isDone(exchange: Exchange, { whileWriting }: Close): boolean {
+  return exchange.isDone && !(whileWriting && exchange === exchange.socket?.owner);
+}
+
 /** Whoever follows a redirect has no use for its body. */
 function isDroppedRedirect({ status }: Exchange, { by }: Close): boolean {
   return by === 'program' && status >= 300 && status < 400;
@@ -128,7 +138,7 @@ function isDroppedRedirect({ status }: Exchange, { by }: Close): boolean {
 /** Node's `socket hang up` and `aborted` have this code, though the socket had no error. */
 function codeSeenOn(exchange: Exchange, code: string | null): string | null {
   if (code === CUT_OFF) return 'ECONNRESET';
-  if (code === 'UND_ERR_INFO') return null;
+  if (code === 'UND_ERR_INFO' || exchange.status === SWITCHING_PROTOCOLS) return null;
   const isNodes =
     exchange instanceof ClientExchange && (exchange.socket as NetSocket | null)?.socket.parser !== undefined;
   return code ?? (isNodes ? 'ECONNRESET' : null);

@@ -151,6 +151,8 @@ function phaseAtClose(record: NetSocket, cause: Closer | null, syscall: unknown,
   // By now Node no longer shows the socket as connecting.
   if (syscall === 'connect' && cause !== null) return 'connect';
   if (cause === 'protocol' && record.emitting === 'secure') return 'tls';
+  // Nor does it still count the bytes of a write that has failed.
+  if (syscall === 'write' && cause === 'peer' && record.dialPhase === null) return 'send';
   const { phase } = record;
   const hasBadHead =
     phase === 'idle' && code !== null && (code.startsWith('HPE_') || code === 'ERR_HTTP_REQUEST_TIMEOUT');

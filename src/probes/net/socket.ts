@@ -77,11 +77,12 @@ export class NetSocket extends Connection {
     const { socket } = this;
     // Node keeps the name only if it has to look it up.
     if (socket.connecting) return socket._host && this.lookup !== 'answered' ? 'dns' : 'connect';
-    return socket.encrypted && (socket.secureConnecting || !socket._secureEstablished) ? 'tls' : null;
+    return socket.secureConnecting || socket._secureEstablished === false ? 'tls' : null;
   }
 
+  /** Not by `encrypted`, which a program behind a proxy may set on a plain socket. */
   get tls(): boolean {
-    return this.socket.encrypted === true;
+    return this.socket._secureEstablished !== undefined;
   }
 
   get isStdio(): boolean {
@@ -264,7 +265,7 @@ function adopt(socket: RawSocket): NetSocket | undefined {
   } else if (inner) {
     record.continueFrom(inner);
     record.wrappedAt = budget.socket.sample();
-  } else if (handle && (!socket.encrypted || socket._secureEstablished || socket.connecting)) {
+  } else if (handle && (socket._secureEstablished !== false || socket.connecting)) {
     record.stage = socket.connecting ? 'connecting' : 'open';
     record.neverDialled = false;
     // The pipes of a child process are born open too. A Unix socket is listed when it is accepted.

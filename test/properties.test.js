@@ -11,6 +11,18 @@ const event = fc.constantFrom('connect', 'data', 'finish', 'drain', 'end', 'erro
 const flat = (arbitrary) => arbitrary.map((parts) => parts.flat());
 const argsFor = (sequences) => [writeProgram(JSON.stringify(sequences), 'sequences.json'), scratch()];
 
+// A process for each sequence would be slow, so all run in one. Only a failure is played again singly, and shrunk.
+async function checkAll(arbitrary, numRuns, check) {
+  const parameters = { seed: SEED, numRuns };
+  try {
+    return await check(fc.sample(arbitrary, parameters));
+  } catch (error) {
+    const singly = fc.asyncProperty(arbitrary, async (one) => void (await check([one])));
+    await fc.assert(singly, { ...parameters, interruptAfterTimeLimit: 30_000 });
+    throw error;
+  }
+}
+
 test.concurrent('any sequence gives the same events, errors and listener counts bare and traced', async () => {
   const anyStep = fc.oneof(
     { weight: 3, arbitrary: step('connect', 'write', 'tick', 'turn', 'settle') },
@@ -18,14 +30,20 @@ test.concurrent('any sequence gives the same events, errors and listener counts 
     fc.tuple(fc.constantFrom('on', 'once', 'off'), event),
     step('get', 'post', 'abort'),
   );
-  const sequences = fc.sample(fc.array(anyStep, { maxLength: 25, size: 'max' }), { seed: SEED, numRuns: 400 });
-  const bare = await runNode(['--import', writeProgram('', 'empty.js'), PLAYER, ...argsFor(sequences)]);
-  const traced = await runTraced(PLAYER, { args: argsFor(sequences) });
-  const [expected, actual] = [bare, traced].map(({ stdout }) => JSON.parse(stdout));
-  sequences.forEach((steps, at) => expect({ steps, log: actual[at] }).toEqual({ steps, log: expected[at] }));
+  const { findings, stderr } = await checkAll(
+    fc.array(anyStep, { maxLength: 25, size: 'max' }),
+    400,
+    async (sequences) => {
+      const bare = await runNode(['--import', writeProgram('', 'empty.js'), PLAYER, ...argsFor(sequences)]);
+      const traced = await runTraced(PLAYER, { args: argsFor(sequences) });
+      const [expected, actual] = [bare, traced].map(({ stdout }) => JSON.parse(stdout));
+      sequences.forEach((steps, at) => expect({ steps, log: actual[at] }).toEqual({ steps, log: expected[at] }));
+      return traced;
+    },
+  );
   // The sequences must have reached the rules, or they would prove little.
-  expect(new Set(traced.findings.map(({ rule }) => rule)).size).toBeGreaterThanOrEqual(4);
-  expect(traced.stderr).not.toContain('internal error');
+  expect(new Set(findings.map(({ rule }) => rule)).size).toBeGreaterThanOrEqual(4);
+  expect(stderr).not.toContain('internal error');
 });
 
 test.concurrent('a sequence that is legal by construction gives no finding', async () => {
@@ -49,8 +67,9 @@ test.concurrent('a sequence that is legal by construction gives no finding', asy
       fc.constant([['settle'], ['closed']]),
     ),
   );
-  const sequences = fc.sample(flat(fc.array(connection, { minLength: 1, maxLength: 7 })), { seed: SEED, numRuns: 150 });
-  const { findings, stdout } = await runTraced(PLAYER, { args: argsFor(sequences) });
-  expect(findings).toEqual([]);
-  expect(JSON.parse(stdout)).toHaveLength(sequences.length);
+  await checkAll(flat(fc.array(connection, { minLength: 1, maxLength: 7 })), 150, async (sequences) => {
+    const { findings, stdout } = await runTraced(PLAYER, { args: argsFor(sequences) });
+    expect(findings).toEqual([]);
+    expect(JSON.parse(stdout)).toHaveLength(sequences.length);
+  });
 });

@@ -119,7 +119,7 @@ testRule('orphaned-pipe', {
         const source = new stream.PassThrough();
         source.pipe(socket, { end: false });
         await event(source.destroy(), 'close');
-        socket.write('the source failed');
+        setInterval(() => socket.write('the source failed'), 20).unref();
       },
     },
     {

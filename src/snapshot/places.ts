@@ -8,7 +8,7 @@ import { nameOf } from '../support/functions';
 import { heapFacts, MB, spareBytes } from '../support/heap';
 import type { Callback, Mirror } from '../support/mirror';
 import { MAX_COMPARED, OwnFiles } from './own-files';
-import { thisProject } from './project';
+import { hasLargeScript, thisProject } from './project';
 import type { Sought } from './questions';
 import type { SnapshotSource } from './source';
 
@@ -107,7 +107,8 @@ export class Places {
     if (!definition) return null;
     const { scriptId, line, column, target } = definition;
     if (!this.files.has(scriptId)) {
-      this.listedFiles = this.listedFiles === undefined ? (this.mirror.scriptFiles() ?? null) : this.listedFiles;
+      if (this.listedFiles === undefined)
+        this.listedFiles = hasLargeScript(thisProject()) ? null : (this.mirror.scriptFiles() ?? null);
       const sought = { text: toString.call(target).slice(0, MAX_COMPARED), line, column };
       const file = this.listedFiles?.get(scriptId) ?? (yield* this.fileOf(sought));
       this.files.set(scriptId, file && !file.startsWith('node:') && !isInPackage(file) ? file : null);

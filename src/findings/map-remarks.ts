@@ -9,6 +9,7 @@ const REMARKS: Record<Trouble, string> = {
   missing: 'the source map that it names is missing or cannot be read. Deploy the .map file with it.',
   remote: 'its source map is on another host, and is never fetched. Deploy the .map file with it.',
   huge: 'it or its source map is over 256 MB. Leave the sources out of the map: esbuild --sources-content=false, webpack --devtool nosources-source-map.',
+  'no-room': 'the heap was too full to read its large source map safely. Raise --max-old-space-size.',
   broken: 'its source map is malformed. Build it again.',
   stale: 'its source map is of another build than the code that runs. Build both together, and restart.',
   'in-memory':

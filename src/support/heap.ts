@@ -17,6 +17,11 @@ export function spareBytes({ used_heap_size: used, heap_size_limit: limit, flags
   return Math.min(limit, Number(chosen) * MB || (limit * 7) / 8) - used;
 }
 
+/** Above four fifths of its limit, V8 ends a process that spends most of a moment on collections. */
+export function isNearlyFull(heap: HeapFacts): boolean {
+  return heap.used_heap_size > 4 * spareBytes(heap);
+}
+
 export function heapFacts(): HeapFacts {
   const { getHeapStatistics } = require('node:v8') as typeof import('node:v8');
   return { ...getHeapStatistics(), flags: [process.env.NODE_OPTIONS, ...process.execArgv].join(' ') };

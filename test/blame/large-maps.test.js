@@ -3,7 +3,7 @@ const fs = require('node:fs');
 const path = require('node:path');
 const { largeBundle } = require('../../bench/large-bundle');
 const { writeTree } = require('../support/programs');
-const { ROOT, runTraced, scratch } = require('../support/run');
+const { ROOT, runTraced, scratch, writeProgram } = require('../support/run');
 
 const MODULES = 60;
 const CLIENT = `const net = require('node:net');
@@ -37,6 +37,10 @@ const APP = `const fault = () => new (require('node:net').Socket)().on('error', 
       })(fault);
     },
     storm() { for (let count = 0; count < 2000; count++) fault(); },
+    'a nearly full heap'() {
+      globalThis.ballast = Array.from({ length: 30 }, () => new Array(250_000).fill(0.5));
+      fault();
+    },
     'the loop runs empty': fault,
     'process.exit()': () => (fault(), process.exit()),
     "the program's 'exit' listener": () => process.on('exit', fault),
@@ -110,6 +114,16 @@ test.concurrent('and in a process that has no descriptor left', async () => {
 test.concurrent('and under the permission model, which forbids workers', async () => {
   const flag = process.allowedNodeEnvironmentFlags.has('--permission') ? '--permission' : '--experimental-permission';
   expectMapped(await play('waiting', { nodeArgs: [flag, '--allow-fs-read=*', '--allow-fs-write=*'] }));
+});
+
+test.concurrent('a nearly full heap is spared the reading, until its limit is raised', async () => {
+  // V8 takes the limit on the command line, and the tracer is shown a lower one, so the test cannot run out of memory.
+  const lower = writeProgram("process.execArgv.push('--max-old-space-size=72');", 'lower.js');
+  const { findings } = await play('a nearly full heap', { nodeArgs: ['--require', lower] });
+  expect(findings).toMatchObject([
+    { culprit: { file: bundle.script }, details: { sourceMap: expect.stringContaining('--max-old-space-size') } },
+  ]);
+  expectMapped(await play('a nearly full heap', { nodeArgs: ['--max-old-space-size=512'] }));
 });
 
 test.concurrent('each occurrence that comes meanwhile is counted', async () => {

@@ -2,6 +2,7 @@
 import { basename, dirname, isAbsolute, resolve } from 'node:path';
 import { RealDate } from '../../support/clock';
 import { files } from '../../support/files';
+import { heapFacts, isNearlyFull } from '../../support/heap';
 import { isInPackage, pathOf } from '../file-names';
 import type { CodeFrame } from '../frame';
 import { bytesOfFile, bytesOfText, fromBase64, headOf, utf8, within, type Bytes, type Reading } from './bytes';
@@ -11,7 +12,7 @@ import { SourceMap } from './source-map';
 import { decoded } from './sources';
 
 /** Why generated code was not mapped. */
-export type Trouble = 'none' | 'missing' | 'remote' | 'huge' | 'broken' | 'stale' | 'in-memory';
+export type Trouble = 'none' | 'missing' | 'remote' | 'huge' | 'no-room' | 'broken' | 'stale' | 'in-memory';
 
 export interface Found {
   map?: SourceMap;
@@ -37,7 +38,8 @@ export function* findMap(frame: CodeFrame): Reading<Found> {
   // A package's map mostly names sources that it does not ship, so it is used only if Node would use it.
   const mayUseFile = !isInPackage(path) || process.sourceMapsEnabled;
   if (info && !mayUseFile && !isUnderTestRunner()) return {};
-  if (info && info.size > MAX_BYTES) return { trouble: 'huge' };
+  const trouble = troubleWithSize(info?.size ?? 0);
+  if (trouble) return { trouble };
   // The turn in which a fault happens is long enough, so work on a large file begins in the next.
   yield info?.size ?? 0;
   const script = info ? new Script(bytesOfFile(path, info)) : undefined;
@@ -70,10 +72,15 @@ export function* findMap(frame: CodeFrame): Reading<Found> {
   return replaced ? {} : { trouble: 'in-memory' };
 }
 
+/** Pieces are garbage at once, but in a nearly full heap even garbage can end the process. */
+function troubleWithSize(bytes: number): Trouble | undefined {
+  if (bytes > MAX_BYTES) return 'huge';
+  return bytes > MAX_WHOLE_BYTES && isNearlyFull(heapFacts()) ? 'no-room' : undefined;
+}
+
 /** The inspector walks the whole heap, at about 40 ms for each 100 MB, and copies each inline map into it. */
 function hasRoomForInspector(): boolean {
-  const { getHeapStatistics } = require('node:v8') as typeof import('node:v8');
-  const { used_heap_size: used, heap_size_limit: limit } = getHeapStatistics();
+  const { used_heap_size: used, heap_size_limit: limit } = heapFacts();
   return used <= Math.min(512 << 20, limit / 4);
 }
 
@@ -97,7 +104,8 @@ function* readMap(url: Bytes, folder: string): Reading<Found> {
     const path = resolve(folder, candidate);
     const info = files.info(path);
     if (!info) continue;
-    if (info.size > MAX_BYTES) return { trouble: 'huge' };
+    const trouble = troubleWithSize(info.size);
+    if (trouble) return { trouble };
     return { map: yield* SourceMap.read(bytesOfFile(path, info)), folder: dirname(path) };
   }
   return { trouble: 'missing' };

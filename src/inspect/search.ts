@@ -42,6 +42,7 @@ const NO_NAMES: Names = new Set();
 /** Gives each object that it meets, and undefined where it has only worked. */
 export function* searchFrom(handles: object[], mirror: Mirror): Generator<object | undefined> {
   const askedFor = new Map<object, Set<Names>>();
+  const opened = new Set<object>();
   const spent = { objects: 0, closures: 0 };
   for (const root of rootsOf(handles, mirror)) {
     yield undefined;
@@ -57,17 +58,21 @@ export function* searchFrom(handles: object[], mirror: Mirror): Generator<object
       for (const [object, names] of queue) {
         if (spent.objects >= mostObjects) break;
         const asked = upsert(askedFor, object, () => new Set());
-        if (asked.has(names)) continue;
-        const isNew = asked.add(names).size === 1;
+        // A function that an earlier root met, with no budget left to open it, gets its turn now.
+        const mayOpen =
+          typeof object === 'function' && queue === near && spent.closures < mostClosures && !opened.has(object);
+        if (asked.has(names) && !mayOpen) continue;
+        const isNew = asked.size === 0;
+        asked.add(names);
         spent.objects++;
         yield isNew ? object : undefined;
         if (object !== root && isInstance(object, Socket)) continue;
         follow(queue, itemsOf(object) ?? valuesAt(object, [...names, ...(isNew ? USUAL_NAMES : [])]), names);
-        if (!isNew) continue;
-        const isFunction = typeof object === 'function';
+        if (!isNew && !mayOpen) continue;
         const own = namesIn(object);
         follow(queue, [...valuesAt(object, own), ...attachedTo(object)], own);
-        if (!isFunction || queue === far || spent.closures >= mostClosures) continue;
+        if (!mayOpen) continue;
+        opened.add(object);
         spent.closures++;
         for (const scope of mirror.capturedBy(object as Callback)) {
           const variables = Object.keys(scope).slice(0, MAX_VARIABLES);

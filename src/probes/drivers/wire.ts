@@ -44,6 +44,7 @@ export function findWire(resource: object, factory: unknown): Wire | null {
       ...USUAL_NAMES,
       ...(typeof factory === 'function' ? namesIn(factory) : []),
       ...namesIn(object),
+      ...usualSymbolsOf(object),
     ]);
     steps -= names.size;
     for (const name of names) {
@@ -54,6 +55,12 @@ export function findWire(resource: object, factory: unknown): Wire | null {
     }
   }
   return wire;
+}
+
+/** As in mongodb up to 6.3. To list symbols goes through all keys, of which an emitter has few. */
+function usualSymbolsOf(object: object): symbol[] {
+  if (!isObject(peek(object, '_events'))) return [];
+  return Object.getOwnPropertySymbols(object).filter(({ description = '' }) => USUAL_NAMES.includes(description));
 }
 
 function wireOf(object: object): Wire | null {

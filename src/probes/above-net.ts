@@ -12,7 +12,7 @@ import { noticeServerStream } from './http2/bad-ends';
 import { Http2Classes } from './http2/classes';
 import { forgetSessions, isClientSession, noticeSession } from './http2/client';
 import { readHttp2Occupancy } from './http2/sessions';
-import { forgetProtocols } from './net/protocols';
+import type { NetSocket } from './net/socket';
 import { hookFetch, isFetch, noticeFetch } from './undici/dispatch';
 import { forgetDispatchers, noticeDispatcher } from './undici/pool';
 import { probeUndici, startOverHttp2 } from './undici/requests';
@@ -36,6 +36,7 @@ interface Kind {
 export interface Probes {
   /** For each emitter that is being made. */
   notice(emitter: object, isStream: boolean): void;
+  noticeReader(record: NetSocket): void;
   forget(): void;
 }
 
@@ -96,8 +97,9 @@ export function startProbesAboveNet(start: StartProbe): Probes {
       else if (kind && kind.made++ < MAKERS_SAMPLED) kind.folder = noteMaker(capture(MAKER_DEPTH)) ?? kind.folder;
       else if (kind?.folder) doubtMaker(kind.folder);
     },
+    noticeReader: (record) => libraries.noticeReader(record),
     forget() {
-      for (const forget of [forgetProtocols, forgetDispatchers, forgetSessions, forgetLibraries]) forget();
+      for (const forget of [forgetDispatchers, forgetSessions, forgetLibraries]) forget();
     },
   };
 }

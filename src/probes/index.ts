@@ -5,6 +5,7 @@ import type * as AboveNet from './above-net';
 import { Probe, type StartProbe } from './hooking/probe';
 import { forgetTags } from './hooking/tags';
 import { loadedObservers, probePipes, probeServerClose, probeSockets, probeTimeouts } from './net';
+import { forgetProtocols, protocols } from './net/protocols';
 
 export { hookForRules } from './hooking/probe';
 
@@ -21,6 +22,7 @@ export function startProbes(): () => void {
   const stop = (): void => {
     for (const probe of probes.splice(0).reverse()) probe.stop();
     above?.forget();
+    forgetProtocols();
     loadedObservers()?.forget();
     forgetAll();
     forgetTags();
@@ -45,6 +47,11 @@ export function startProbes(): () => void {
       if (!above && (!isStream || '_implicitHeader' in emitter)) probe.attempt(() => (above = startAbove()));
       above?.notice(emitter, isStream);
     });
+    // A driver such as postgres.js makes no emitter but its sockets.
+    protocols.clientReads = (record) => {
+      if (above || !record.origin?.some(({ author }) => author === 'package')) return;
+      probe.attempt(() => (above = startAbove()).noticeReader(record));
+    };
     if (hasLoaded('http') || hasLoaded('https')) above = startAbove();
   });
   return stop;

@@ -3,7 +3,7 @@ import type { Failure } from '../../contract/failure';
 import { portOf } from '../../model/peer';
 import { clip } from '../../support/text';
 import { endpointOf, isLoopback, listeners, nameOf, scanDescriptors } from './connections';
-import { allPids, readProc } from './process';
+import { allPids, commandOf } from './process';
 
 /** Each takes a look through the descriptors of all processes. */
 const MAX_PORTS = 20;
@@ -41,8 +41,7 @@ function holdersOf(inodes: string[]): Map<string, string> {
     if (holders.size === inodes.length) break;
     const { sockets } = scanDescriptors(pid);
     for (const inode of inodes) {
-      if (sockets.has(inode) && !holders.has(inode))
-        holders.set(inode, `Process ${pid} (${clip(readProc(pid, 'comm').trim())})`);
+      if (sockets.has(inode) && !holders.has(inode)) holders.set(inode, `Process ${pid} (${clip(commandOf(pid))})`);
     }
   }
   return holders;

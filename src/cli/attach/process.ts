@@ -103,3 +103,10 @@ function numbersIn(folder: string): number[] {
     return [];
   }
 }
+
+/** Since version 24, Node names its main thread, and the kernel shows that name for the process. */
+export function commandOf(pid: number): string {
+  return readProc(pid, 'comm')
+    .trim()
+    .replace(/^(?:node-)?MainThread$/, 'node');
+}

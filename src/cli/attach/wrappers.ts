@@ -2,7 +2,7 @@
 import { clip } from '../../support/text';
 import { hasNetworkSocket } from './connections';
 import { nodeVersionOf } from './node-binary';
-import { allPids, environmentOf, readProc, statusOf } from './process';
+import { allPids, commandOf, environmentOf, statusOf } from './process';
 
 const NAMED = 8;
 
@@ -38,5 +38,5 @@ export function objectionTo(pid: number, descendants: number[], force: boolean):
 }
 
 function describe(pid: number): string {
-  return `${pid} (${clip(readProc(pid, 'comm').trim())})`;
+  return `${pid} (${clip(commandOf(pid))})`;
 }

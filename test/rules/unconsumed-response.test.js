@@ -17,7 +17,7 @@ testRule('unconsumed-response', {
       over: ['http', 'fetch'],
       async program({ serve, newClient, pair, stream, huge, ignore }) {
         const [viewer] = await pair();
-        const file = require('node:fs').createReadStream(process.execPath);
+        const file = require('node:fs').createReadStream('/dev/zero');
         stream.pipeline(file, new stream.PassThrough(), viewer, ignore);
         const client = newClient(await serve((req, res) => res.end(huge())));
         const { body } = await client.request('/'); // culprit

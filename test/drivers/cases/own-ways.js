@@ -330,7 +330,7 @@ module.exports = [
         { max: 8 },
       );
       const clients = [];
-      await repeat(6, async () => outwait(0.4, clients.push(await outer.acquire())));
+      await repeat(6, async () => outwait(0.25, clients.push(await outer.acquire())));
       for (const client of clients) await outer.release(client);
       for (const thing of [
         {},

@@ -5,7 +5,7 @@ const { largeBundle } = require('../../bench/large-bundle');
 const { writeTree } = require('../support/programs');
 const { ROOT, runTraced, scratch, writeProgram } = require('../support/run');
 
-const MODULES = 60;
+const MODULES = 120;
 const CLIENT = `const net = require('node:net');
   exports.greetAndLeave = (port) => {
     const socket = net.connect(port, '127.0.0.1').on('error', () => {});

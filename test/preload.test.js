@@ -109,7 +109,11 @@ test.concurrent('it keeps no socket, request or agent from being collected, repo
       refs.push(...[never, stuck, agent, request, socket].map((object) => new WeakRef(object)));
     })();
     await once(server.close(), 'close');
-    for (let round = 0; round < 5; round++) await new Promise(setImmediate).then(() => global.gc());
+    // A finding has its socket until its line is known.
+    for (let round = 0; round < 100 && refs.some((ref) => ref.deref()); round++)
+      await require('node:timers/promises')
+        .setTimeout(5)
+        .then(() => global.gc());
     console.log(refs.map((ref) => ref.deref() === undefined).join());
   });
   const { stdout, findings } = await runTraced(file, { nodeArgs: ['--expose-gc'] });

@@ -13,7 +13,7 @@ const kit = { tracer, once, net, http, host, ignore, sleep, listen, closedPort, 
 /** Runs an async function, from its source text, in a process of its own. `lineOf` gives the line with a comment. */
 async function scene(program, env) {
   const source = `${PRELUDE} (${program})(kit).then((result) => setImmediate(() => {
-    console.log(JSON.stringify({ result, failures: tracer.failures() })); process.exit(); }));`;
+    process.stdout.write(JSON.stringify({ result, failures: tracer.failures() }), () => process.exit()); }));`;
   const { stdout, stderr, code } = await runNode([writeProgram(source)], { env });
   expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
   const lineOf = (mark) => source.split('\n').findIndex((line) => line.endsWith(`// ${mark}`)) + 1;

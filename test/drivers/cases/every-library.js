@@ -106,7 +106,7 @@ module.exports = [
     message: /^5 or more .* made at one place were left with idle sockets to 127\.0\.0\.1:\d+/,
     hint: /once and share/,
     async program({ open, repeat }) {
-      await repeat(7, () => open().query()); // culprit
+      await repeat(7, () => open({ limit: 2 }).query()); // culprit
     },
   },
   {

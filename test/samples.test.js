@@ -43,8 +43,8 @@ const COMMANDS = {
     await waitFor(/open/);
     let stdout = '';
     // Until all have arrived, and have waited for long enough to count as stuck.
-    while (!/^ +5 {2}accepted[^]*\n.*answer GET \/checkout, the longest for/m.test(stdout))
-      ({ stdout } = await runCli(['inspect', String(child.pid)]));
+    const stuck = [/^ +5 {2}accepted[^]*\n.*answer GET \/checkout, the longest for/m, /GET \/rates, the longest for/];
+    while (!stuck.every((wait) => wait.test(stdout))) ({ stdout } = await runCli(['inspect', String(child.pid)]));
     child.kill();
     return stdout;
   },

@@ -10,7 +10,7 @@ import { budget } from '../stacks/budget';
 import type { Stack } from '../stacks/frame';
 import { peek } from '../support/peek';
 import { Entry } from './entry';
-import { factsOf, likenessOf, originsOf, peerOf } from './facts';
+import { factsOf, likenessOf, originsOf, peerOf, type Facts } from './facts';
 
 export const MAX_ENTRIES = 200;
 /** A chain of causes is a few long. This only ends one that is a circle, or a flood of errors in one. */
@@ -43,11 +43,7 @@ export class FailureLog {
     if (key !== this.latestKey) this.putLast((this.latestKey = key), entry);
     this.byClose.set(end.close, entry);
     if (isFlood) return entry.repeat();
-    entry.add(
-      facts,
-      originsOf(end),
-      facts.ownServer ? [...end.endedAt, ...this.endingsOnServer(end, facts.ownServer === 'closed')] : end.endedAt,
-    );
+    entry.add(facts, originsOf(end), [...end.endedAt, ...this.endingsOnServer(end, facts)]);
     if (likeness.side === 'server')
       this.latestDrop = { port: portOf(likeness.peer), at: facts.at, endings: end.endedAt };
     else if (!entry.origin && entry.count >= REPEATS_BEFORE_LOOK) this.lookForLine(end);
@@ -82,13 +78,13 @@ export class FailureLog {
   }
 
   /** Where a server of this process has dropped the connection, or was closed. */
-  private endingsOnServer(end: BadEnd, byShutdown: boolean): readonly (Stack | null)[] {
-    if (end.close.by !== 'peer') return [];
+  private endingsOnServer(end: BadEnd, { ownServer }: Facts): readonly (Stack | null)[] {
+    if (!ownServer || end.close.by !== 'peer') return [];
     const peer = peerOf(end);
-    const server = ownServerAt(peer);
+    const shutdown = ownServer === 'closed' ? ownServerAt(peer)?.shutdown : undefined;
     const drop = this.latestDrop;
     const isEcho = drop?.port === portOf(peer?.name) && end.close.at - drop.at < ECHO_MS;
-    return [...(isEcho ? drop.endings : []), byShutdown ? (server?.shutdown?.origin ?? null) : null];
+    return [...(isEcho ? drop.endings : []), shutdown?.origin ?? null];
   }
 
   /** Its stack was not sampled, or a package has sent it after an async gap. */

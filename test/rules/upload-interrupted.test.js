@@ -120,8 +120,10 @@ testRule('upload-interrupted', {
           return socket;
         }
         const socket = await fail();
-        for (let round = 0; round < 3; round++) await sleep(10).then(() => globalThis.gc());
-        require('node:assert').equal(socket.deref(), undefined);
+        let isReported = false;
+        require('node:diagnostics_channel').subscribe('socket-tracer:finding', () => (isReported = true));
+        while (socket.deref() && !isReported) await sleep(10).then(() => globalThis.gc());
+        require('node:assert').ok(!isReported, 'the socket was kept until the finding came');
       },
     },
   ],

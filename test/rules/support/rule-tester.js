@@ -50,7 +50,9 @@ function testRule(rule, { wrong = [], right = [] }) {
             runs.filter((other) => other !== run),
             result,
           );
-        expect(result).toMatchObject({ code: 0, stdout: '' });
+        // The reports are compared too, only so that a failure shows them.
+        const { code, stdout, stderr } = result;
+        expect({ code, stdout, stderr }).toEqual({ code: 0, stdout: '', stderr });
       });
     }
   });

@@ -56,7 +56,6 @@ test("a URL in an error's message loses its password and its query", () => {
 });
 
 test('none reaches the console, the file or the snapshot, wherever the program has put it', async () => {
-  const samples = fc.sample(planted, { numRuns: 60, seed: 20261 });
   const file = writeProgram(async () => {
     const { once } = require('node:events');
     const http = require('node:http');
@@ -96,16 +95,22 @@ test('none reaches the console, the file or the snapshot, wherever the program h
     console.log(JSON.stringify(tracer.snapshot()));
     process.exit();
   });
-  const { stdout, stderr, findings } = await runTraced(file, {
-    env: {
-      API: require.resolve('../dist/api.js'),
-      PLANTED: JSON.stringify(samples.map(({ text }) => text)),
-      SOCKET_TRACER_PATIENCE_MS: '300',
-    },
-  });
-  const everything = stdout + stderr + JSON.stringify(findings);
-  expect(findings.filter(({ rule }) => rule === 'write-after-close').length).toBeGreaterThanOrEqual(3 * samples.length);
-  expect(samples.flatMap(({ halves }) => halves).filter((half) => everything.includes(half))).toEqual([]);
+  const keepsSecret = async (samples) => {
+    const { stdout, stderr, findings } = await runTraced(file, {
+      env: {
+        API: require.resolve('../dist/api.js'),
+        PLANTED: JSON.stringify(samples.map(({ text }) => text)),
+        SOCKET_TRACER_PATIENCE_MS: '300',
+      },
+    });
+    const everything = stdout + stderr + JSON.stringify(findings);
+    expect(findings.filter(({ rule }) => rule === 'write-after-close').length).toBeGreaterThanOrEqual(
+      3 * samples.length,
+    );
+    expect(samples.flatMap(({ halves }) => halves).filter((half) => everything.includes(half))).toEqual([]);
+  };
+  const batches = fc.array(planted, { minLength: 1, maxLength: 60, size: 'max' });
+  await fc.assert(fc.asyncProperty(batches, keepsSecret), { numRuns: 3, seed: 20261 });
 });
 
 describe('a credential in a name or a header, which is otherwise shown, comes out of no output', () => {

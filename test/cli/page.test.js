@@ -160,11 +160,15 @@ if (skipped) process.stderr.write(`The tests of the HTML report are skipped. ${M
         .waitFor();
       return page.locator('*').evaluateAll((all) => all.map((one) => [one.tagName, ...one.getAttributeNames()].join()));
     };
-    const hostile = fc.sample(hostileText, { seed: 20260301, numRuns: 60 });
-    const harmlessShape = await shapeOfPage(hostile.map(() => 'plain'));
-    expect(await shapeOfPage(hostile)).toEqual(harmlessShape);
-    expect(await texts('.hint')).toEqual(hostile.map((text, index) => printable(`${index}:${text}`)));
-    expect(await page.locator('main').textContent()).not.toMatch(CONTROL);
+    await fc.assert(
+      fc.asyncProperty(fc.array(hostileText, { minLength: 1, maxLength: 40, size: 'max' }), async (hostile) => {
+        const harmlessShape = await shapeOfPage(hostile.map(() => 'plain'));
+        expect(await shapeOfPage(hostile)).toEqual(harmlessShape);
+        expect(await texts('.hint')).toEqual(hostile.map((text, index) => printable(`${index}:${text}`)));
+        expect(await page.locator('main').textContent()).not.toMatch(CONTROL);
+      }),
+      { seed: 20260301, numRuns: 3 },
+    );
   });
 
   test('opens with an overview that fits one screen and leads to each finding', async () => {

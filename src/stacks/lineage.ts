@@ -1,6 +1,6 @@
-// Which callback has led to which, across timers, promises and I/O. It slows every promise, so it runs only for a while.
-import { createHook, executionAsyncId, executionAsyncResource, type AsyncHook } from 'node:async_hooks';
-import { clearTimeout, setTimeout } from '../support/clock';
+// Which callback has led to which, across timers, promises and I/O.
+import { executionAsyncId, executionAsyncResource } from 'node:async_hooks';
+import { AsyncTracker } from './async-tracker';
 
 export interface Descent {
   /** The latest mark among the callbacks that have led here. */
@@ -11,39 +11,24 @@ export interface Descent {
 
 const ROOT: Descent = { mark: null, depth: 0 };
 
-let descents = new WeakMap<object, Descent>();
-let hook: AsyncHook | null = null;
-let timer: NodeJS.Timeout | undefined;
 let everything = false;
+const descents = new AsyncTracker<Descent>((from) =>
+  from || everything ? { mark: from?.mark ?? null, depth: (from?.depth ?? 0) + 1 } : undefined,
+);
 
 /** Follows, for `ms` from now, what descends from marks; with `all`, also the depth of everything else. */
 export function followLineage(ms: number, all: boolean): void {
   everything = all;
-  clearTimeout(timer);
-  timer = setTimeout(stopLineage, ms).unref();
-  if (hook) return;
-  hook = createHook({
-    init(_id, _type, _trigger, resource: object) {
-      try {
-        const from = descents.get(executionAsyncResource());
-        if (from || everything) descents.set(resource, { mark: from?.mark ?? null, depth: (from?.depth ?? 0) + 1 });
-      } catch {
-        // The stack is full, and Node ends the process if a hook throws.
-      }
-    },
-  }).enable();
+  descents.runFor(ms);
 }
 
 export function stopLineage(): void {
-  clearTimeout(timer);
-  hook?.disable();
-  hook = null;
-  descents = new WeakMap();
+  descents.stop();
 }
 
 /** Of the callback that is running. Null while nothing is followed. */
 export function currentDescent(): Descent | null {
-  return hook && (descents.get(executionAsyncResource()) ?? ROOT);
+  return descents.isOn ? (descents.current ?? ROOT) : null;
 }
 
 /** Marks what the running callback starts from now on, and the callbacks of `resources`. */

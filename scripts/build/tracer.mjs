@@ -95,11 +95,14 @@ async function link(chunks, shrink) {
       // A bundler has put us into the program's file.
       parts = require("./${PARTS}");
     }
+    // Each has a line of the file to itself, so only those that are used come into the heap.
+    function textOf(name) {
+      const start = bytes.indexOf('"', bytes.indexOf('\\n "' + name + '":') + name.length + 4);
+      return parse(bytes.toString("utf8", start, bytes.lastIndexOf('"', bytes.indexOf("\\n", start)) + 1));
+    }
     function load(name) {
-      if (loaded[name]) return loaded[name];
-      parts ??= parse(bytes.toString());
-      bytes = undefined;
-      return (loaded[name] = compileFunction(parts[name], [], { filename: file })()(load, outside, file, folder) ?? {});
+      return (loaded[name] ??=
+        compileFunction(parts?.[name] ?? textOf(name), [], { filename: file })()(load, outside, file, folder) ?? {});
     }
     ${early.join('\n')}
     module.exports = loaded["${fileOf(ENTRY)}"];`);

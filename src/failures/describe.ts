@@ -7,7 +7,7 @@ import type { Stack } from '../stacks/frame';
 import { installedFrameOf } from '../stacks/installed';
 import { ownAfterMapping } from '../stacks/mapping';
 import { now, RealDate } from '../support/clock';
-import { threads } from '../support/threads';
+import { threadId } from '../support/threads';
 import { cluesOf } from './clues';
 import type { Entry } from './entry';
 import { hintOf, sentenceOf, span } from './words';
@@ -24,7 +24,7 @@ export function describe(entry: Entry): Failure {
     type: 'failure',
     version: 1,
     pid: process.pid,
-    threadId: threads().threadId,
+    threadId: threadId(),
     count,
     firstTime: timeOf(likeness.by === 'nobody' ? facts.at - facts.waitedMs : entry.firstAt),
     lastTime: timeOf(facts.at),

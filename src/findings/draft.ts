@@ -6,7 +6,7 @@ import type { Description, LabelledStack, Violation } from '../rules/violation';
 import type { CodeFrame, Stack } from '../stacks/frame';
 import { activeSpan, plainSpan } from '../support/active-span';
 import { now, RealDate } from '../support/clock';
-import { threads } from '../support/threads';
+import { threadId } from '../support/threads';
 import { callerBehind, withCallers } from './culprit';
 import { socketInfo, timelineOf } from './describe-socket';
 import { resolveStack } from './frames';
@@ -77,5 +77,5 @@ export function complete(
   const resolved = whole.map(({ label, stack }) => ({ label, frames: resolveStack(stack) }));
   const sourceMap = culprit && remarkOnMaps(culprit);
   const details = { ...reported.finding.details, ...added, ...(sourceMap && { sourceMap }) };
-  return { ...reported, finding: { ...reported.finding, threadId: threads().threadId, stacks: resolved, details } };
+  return { ...reported, finding: { ...reported.finding, threadId: threadId(), stacks: resolved, details } };
 }

@@ -1,4 +1,5 @@
 // What follows from a rule and a culprit alone: the fingerprint, and whether the user wants to hear of it.
+import { sha256 } from '@noble/hashes/sha2.js';
 import type { Frame } from '../contract/finding';
 import type { Suppression } from '../contract/settings';
 import type { CodeFrame } from '../stacks/frame';
@@ -19,9 +20,9 @@ export function identify(rule: string, blamed: CodeFrame | null | 'unknown'): Id
   return { fingerprint: fingerprintOf(parts.join('\n')), culprit, author };
 }
 
+/** To load node:crypto would pause the program for several milliseconds, and keep up to 0.4 MB of its heap. */
 export function fingerprintOf(text: string): string {
-  const { createHash } = require('node:crypto') as typeof import('node:crypto');
-  return createHash('sha256').update(text).digest('hex').slice(0, 16);
+  return Buffer.from(sha256(Buffer.from(text))).toString('hex', 0, 8);
 }
 
 export function entriesIgnoring(

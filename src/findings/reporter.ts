@@ -6,15 +6,13 @@ import type { Rule } from '../rules/rule';
 import type { Culprit, Violation } from '../rules/violation';
 import { isOwn, placeOf, type CodeFrame } from '../stacks/frame';
 import { finishMapping, mapSoon, whenMapped } from '../stacks/mapping';
-import { setTimeout } from '../support/clock';
 import { withDescriptor } from '../support/descriptors';
-import { drop, health, Part } from '../support/health';
-import { threads } from '../support/threads';
+import { drop, health } from '../support/health';
 import { blameOf, framesToJudge } from './culprit';
 import { complete, draft, framesToShow, type Draft, type Reported } from './draft';
 import { resolveFrame } from './frames';
 import { Hiding } from './hiding';
-import { fingerprintOf, identify, entriesIgnoring, type Identity } from './identity';
+import { identify, entriesIgnoring, type Identity } from './identity';
 import { Place, Places } from './places';
 import { Repeats } from './repeats';
 
@@ -109,7 +107,6 @@ export class Reporter {
     const before = this.unmapped.get(key);
     this.unmapped.set(key, (before ?? 0) + count);
     if (before !== undefined) return;
-    if (this.byFingerprint.size === 0) warmUp();
     const kept = detached(occurrence);
     whenMapped(frames, () => {
       const total = this.unmapped.get(key) ?? 0;
@@ -208,13 +205,4 @@ export class Reporter {
 function detached(occurrence: Occurrence): Occurrence {
   const drafted = occurrence.draft();
   return { ...occurrence, draft: () => drafted };
-}
-
-/** The first finding loads two of Node's modules. While it waits for its map, each can have a turn of the loop. */
-function warmUp(): void {
-  const part = new Part('the findings');
-  setTimeout(() => {
-    part.attempt(threads);
-    setTimeout(() => part.attempt(() => fingerprintOf('')), 1).unref();
-  }, 1).unref();
 }

@@ -11,6 +11,7 @@ import { NodeRequest } from '../probes/http/request';
 import { onRequest } from '../probes/http/server';
 import type { NetSocket } from '../probes/net/socket';
 import { now } from '../support/clock';
+import { hasLoaded } from '../support/modules';
 import { peek } from '../support/peek';
 import type { Adopter } from './adopter';
 
@@ -18,14 +19,9 @@ export { isAgent };
 
 /** Only those of modules that the program has loaded. */
 export function globalAgents(): object[] {
-  const { moduleLoadList = [] } = process as { moduleLoadList?: string[] };
   return [
-    ...(moduleLoadList.includes('NativeModule http')
-      ? [(require('node:http') as typeof import('node:http')).globalAgent]
-      : []),
-    ...(moduleLoadList.includes('NativeModule https')
-      ? [(require('node:https') as typeof import('node:https')).globalAgent]
-      : []),
+    ...(hasLoaded('http') ? [(require('node:http') as typeof import('node:http')).globalAgent] : []),
+    ...(hasLoaded('https') ? [(require('node:https') as typeof import('node:https')).globalAgent] : []),
   ];
 }
 

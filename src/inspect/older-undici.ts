@@ -4,7 +4,7 @@ import { peerAt } from '../model/peer';
 import type { Pool } from '../model/records';
 import { watchPool } from '../model/registry';
 import type { Work } from '../model/slices';
-import { readSymbol, type UndiciRequest } from '../probes/hooking/internals';
+import type { UndiciRequest } from '../probes/hooking/internals';
 import { tag, tagOf } from '../probes/hooking/tags';
 import { isClientSession, noticeSession } from '../probes/http2/client';
 import { openStreamsOf, sessionOf } from '../probes/net/safeguards';
@@ -12,6 +12,7 @@ import type { NetSocket } from '../probes/net/socket';
 import { noticeDispatcher, poolOfDispatcher, type DispatcherPool } from '../probes/undici/pool';
 import { startOverHttp2, UndiciExchange } from '../probes/undici/requests';
 import { peek } from '../support/peek';
+import { readSymbol } from '../support/symbols';
 import type { Adopter } from './adopter';
 import { rest } from './older-http';
 

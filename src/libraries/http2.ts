@@ -2,7 +2,7 @@
 import type { ClientHttp2Session } from 'node:http2';
 import { hookClosedCalls } from '../probes/drivers/closed-clients';
 import type { Library } from '../probes/drivers/library';
-import { readSymbol } from '../probes/hooking/internals';
+import { readSymbol } from '../support/symbols';
 
 export const http2: Library = {
   name: 'node:http2',

@@ -1,12 +1,12 @@
 // mongodb 5 to 7, and so Mongoose. A client has a pool for each server.
 import type { Library, PoolReader } from '../probes/drivers/library';
 import { followedPool, newBorrow, newPool, type FollowedPool } from '../probes/drivers/pool';
-import { readSymbol } from '../probes/hooking/internals';
 import type { Probe } from '../probes/hooking/probe';
 import { poolOf } from '../probes/drivers/pool';
 import { budget } from '../stacks/budget';
 import type { Stack } from '../stacks/frame';
 import { peek } from '../support/peek';
+import { readSymbol } from '../support/symbols';
 
 interface Waiter {
   cancelled?: boolean;

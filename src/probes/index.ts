@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { Stream } from 'node:stream';
 import { forgetAll } from '../model/registry';
+import { hasLoaded } from '../support/modules';
 import type * as AboveNet from './above-net';
 import { Probe, type StartProbe } from './hooking/probe';
 import { forgetTags } from './hooking/tags';
@@ -60,8 +61,4 @@ export function startProbes(): () => void {
 /** node:http and node:https each make one as they load, which says nothing of whether the program will use it. */
 function isGlobalAgent(emitter: object): boolean {
   return 'keepSocketAlive' in emitter && !hasLoaded('https') && ('_cacheSession' in emitter || !hasLoaded('http'));
-}
-
-function hasLoaded(module: string): boolean {
-  return (process as { moduleLoadList?: string[] }).moduleLoadList?.includes(`NativeModule ${module}`) ?? true;
 }

@@ -1,5 +1,4 @@
 // What is on the event loop, from members that Node does not document.
-import { peek } from '../support/peek';
 import { Mirror, type Callback } from '../support/mirror';
 
 export interface Timer {
@@ -77,10 +76,4 @@ export function realTimers(): object {
 function timerInternals(mirror: Mirror): TimerInternals {
   const getter = (timers as { __lookupGetter__(name: string): Callback | undefined }).__lookupGetter__('promises');
   return (getter && mirror.capturedBy(getter).find((scope) => Object.hasOwn(scope, 'timerListMap'))) ?? {};
-}
-
-/** An own property whose symbol is not exported, found by its description. */
-export function peekSymbol(owner: object, description: string): unknown {
-  const key = Object.getOwnPropertySymbols(owner).find((symbol) => symbol.description === description);
-  return key && peek(owner, key);
 }

@@ -8,9 +8,10 @@ import type { Work } from '../model/slices';
 import { upsert } from '../support/collections';
 import { nameOf } from '../support/functions';
 import { peek } from '../support/peek';
+import { readSymbol } from '../support/symbols';
 import { clip, duration } from '../support/text';
 import { callbacksOnEmitter, callbacksOnSocket } from './callbacks';
-import { activeTimers, peekSymbol } from './event-loop';
+import { activeTimers } from './event-loop';
 import { isInstance } from './instance';
 import type { Callback, Mirror } from '../support/mirror';
 import type { Awaited, Places } from './places';
@@ -133,7 +134,7 @@ function workersOf(mirror: Mirror): { file: string; worker?: object }[] {
   );
   if (!workers) return [...files.values()].map((url) => ({ file: shown(url) }));
   return workers.flatMap((worker) => {
-    const handle = peekSymbol(worker, 'kHandle') as { hasRef?(): boolean; threadId: number } | null | undefined;
+    const handle = readSymbol<{ hasRef?(): boolean; threadId: number } | null>(worker, 'kHandle');
     return handle?.hasRef?.() && files.has(handle.threadId) ? { file: shown(files.get(handle.threadId)), worker } : [];
   });
 }

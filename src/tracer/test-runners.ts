@@ -1,6 +1,7 @@
 // Test runners do not let their processes end by themselves, so the last sweep needs another moment. This file knows
 // their internals; test/runners/ shows for which versions.
 import { clearInterval, nextTick, setInterval } from '../support/clock';
+import { hasLoaded } from '../support/modules';
 import { threads } from '../support/threads';
 import { replaceMethod } from './replace-method';
 
@@ -20,8 +21,7 @@ export interface TestsObserver {
 
 /** Whether process.exit() means here that the tests are over, and not that work was cut off. */
 export function runsTests(): boolean {
-  const { moduleLoadList = [] } = process as { moduleLoadList?: string[] };
-  return moduleLoadList.includes('NativeModule internal/test_runner/harness') || hasLoaded(EXITING_RUNNERS);
+  return hasLoaded('internal/test_runner/harness') || hasLoadedPackage(EXITING_RUNNERS);
 }
 
 /** In a worker of jest or vitest, has the runner wait for the observer. Returns the function that stops that. */
@@ -47,7 +47,7 @@ function holdJestResults(observer: TestsObserver): () => void {
   let isTestWorker = false;
   return interceptMessages((message, send) => {
     // jest-worker also serves bundlers, and jest's own scan of the files.
-    isTestWorker ||= hasLoaded(['jest-runner']);
+    isTestWorker ||= hasLoadedPackage(['jest-runner']);
     const isResult = isTestWorker && Array.isArray(message) && message[0] === JEST_RESULT;
     if (isResult && canBeSent(message)) return void observer.testsAreOver().then(send);
     return send();
@@ -98,7 +98,7 @@ function fieldsOf(message: unknown): { __vitest_worker_response__?: unknown; typ
   return typeof message === 'object' && message !== null ? message : {};
 }
 
-function hasLoaded(packages: readonly string[]): boolean {
+function hasLoadedPackage(packages: readonly string[]): boolean {
   const files = [process.argv[1] ?? '', ...Object.keys(require.cache ?? {})];
   return files.some((file) => packages.some((name) => isInPackage(file, name)));
 }

@@ -82,12 +82,3 @@ export interface UndiciRequest {
   origin?: unknown;
   headersTimeout?: number | null;
 }
-
-/** undici and http2 keep their state under symbols that they do not export, so these are found by description. */
-export function readSymbol<Value>(owner: object | null | undefined, description: string): Value | undefined {
-  for (let holder = owner; holder; holder = Object.getPrototypeOf(holder) as object | null) {
-    const key = Object.getOwnPropertySymbols(holder).find((symbol) => symbol.description === description);
-    if (key) return (owner as Record<symbol, Value>)[key];
-  }
-  return undefined;
-}

@@ -1,7 +1,8 @@
 // What can be read from a live HTTP/2 session, of a client or of a server.
 import type { Http2Session } from 'node:http2';
 import type { Occupancy } from '../../model/server-close';
-import { readSymbol, type RawSocket } from '../hooking/internals';
+import { readSymbol } from '../../support/symbols';
+import type { RawSocket } from '../hooking/internals';
 import { sessionOf } from '../net/safeguards';
 import { recordOf, type NetSocket } from '../net/socket';
 

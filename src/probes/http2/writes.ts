@@ -2,7 +2,8 @@
 import type { Http2Stream } from 'node:http2';
 import { events } from '../../model/events';
 import { now } from '../../support/clock';
-import { readSymbol, type RawSocket } from '../hooking/internals';
+import { readSymbol } from '../../support/symbols';
+import type { RawSocket } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { backlogOf, isHeavy, noticeHeavyWrite, stateOf } from '../net/backlog';
 import { closeOfLease } from '../net/close';

@@ -9,7 +9,7 @@ import { currentCallback, setTimeout } from '../../support/clock';
 import { remember } from '../../support/collections';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
-import { readSymbol } from '../hooking/internals';
+import { readSymbol } from '../../support/symbols';
 import { latestRecord, type NetSocket } from './socket';
 
 /** Codes by which ws, PostgreSQL and MySQL say that what has just come in ends the connection. */

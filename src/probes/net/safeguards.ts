@@ -1,7 +1,8 @@
 import type { Connection } from '../../model/records';
 import type { Safeguards } from '../../model/safeguards';
 import { peek } from '../../support/peek';
-import { readSymbol, type RawSocket } from '../hooking/internals';
+import { readSymbol } from '../../support/symbols';
+import type { RawSocket } from '../hooking/internals';
 
 type ServedSocket = RawSocket & { _parent?: RawSocket | null; _httpMessage?: { _header?: string | null } | null };
 

@@ -1,6 +1,6 @@
 // Looks places up in a map's `mappings`. Node's SourceMap and the usual packages first build an array for each segment,
-// which stalls a program for seconds on a large bundle. This reads only as far as it is asked to, and keeps a checkpoint
-// for each piece.
+// which stalls a program for seconds on a large bundle. This reads only as far as it is asked to, and keeps some
+// checkpoints.
 import type { Bytes, Reading } from './bytes';
 import { indexAt, isAfter, type Position } from './position';
 
@@ -18,6 +18,8 @@ interface Cursor extends Segment {
 }
 
 const PIECE = 4096;
+/** A larger map has them further apart, so that what is kept of it does not grow with its size. */
+const MAX_CHECKPOINTS = 256;
 /** To decode a byte costs as much as to search this many. */
 const DECODING_COST = 4;
 const NEIGHBOURS = 24;
@@ -37,12 +39,15 @@ export class Segments {
 
   /** The segment that covers a place, if it has a source, and those around it. Throws if the text is malformed. */
   *at(place: Position): Reading<{ segment: Segment | undefined; neighbours: Segment[] }> {
-    for (let index = indexAt(this.checkpoints, place); ; index++) {
-      const start = this.checkpoints[index] as Cursor;
-      const end = this.checkpoints[index + 1] ?? this.decodePiece(start);
+    const { checkpoints, json } = this;
+    for (let start = checkpoints[indexAt(checkpoints, place)] as Cursor; ;) {
+      const end = this.decodePiece(start);
       yield DECODING_COST * (end.offset - start.offset);
-      if (end.offset < this.json.length) this.checkpoints[index + 1] = end;
-      if (end.offset < this.json.length && !isAfter(end, place)) continue;
+      if (end.offset < json.length && !isAfter(end, place)) {
+        if (end.offset - (checkpoints.at(-1) as Cursor).offset >= json.length / MAX_CHECKPOINTS) checkpoints.push(end);
+        start = end;
+        continue;
+      }
       const segments: Segment[] = [start];
       this.decodePiece(start, segments);
       const nearest = indexAt(segments, place);

@@ -1,5 +1,5 @@
 // The most recent failures of this thread.
-import { keyOf } from '../contract/failure';
+import { keyOf, type Likeness } from '../contract/failure';
 import { closeBehind, type BadEnd } from '../model/bad-end';
 import type { Close } from '../model/close';
 import { ownServerAt } from '../model/own-servers';
@@ -26,7 +26,7 @@ export class FailureLog {
   /** The least recent comes first. */
   private readonly entries = new Map<string, Entry>();
   private readonly byClose = new WeakMap<Close, Entry>();
-  private latestKey = '';
+  private latest: Entry | undefined;
   private latestDrop: { port: string; at: number; endings: BadEnd['endedAt'] } | null = null;
   private nextLookAt = 0;
 
@@ -35,12 +35,12 @@ export class FailureLog {
 
   add(end: BadEnd): Entry {
     const likeness = likenessOf(end);
-    const key = keyOf(likeness);
-    const known = this.entries.get(key);
+    const isRepeat = this.latest !== undefined && isAlike(likeness, this.latest.likeness);
+    const known = isRepeat ? this.latest : this.entries.get(keyOf(likeness));
     const isFlood = known?.isFlooding(end) === true;
     const facts = isFlood ? known.facts : factsOf(end);
     const entry = known ?? new Entry(likeness, facts);
-    if (key !== this.latestKey) this.putLast((this.latestKey = key), entry);
+    if (!isRepeat) this.putLast(keyOf(likeness), (this.latest = entry));
     this.byClose.set(end.close, entry);
     if (isFlood) return entry.repeat();
     entry.add(facts, originsOf(end), [...end.endedAt, ...this.endingsOnServer(end, facts)]);
@@ -95,6 +95,12 @@ export class FailureLog {
     else if (lease instanceof Lease) lease.stackBudget.focus('path' in lease ? String(lease.path) : undefined);
     else (lease ? budget.dispatch : budget.socket).focus();
   }
+}
+
+/** Cheaper than their keys, which an outage would build and hash for each call. */
+function isAlike(a: Likeness, b: Likeness): boolean {
+  const hasSameEnd = a.by === b.by && a.phase === b.phase && a.code === b.code;
+  return hasSameEnd && a.side === b.side && a.peer === b.peer && a.request === b.request;
 }
 
 /** Besides the standard two: Sequelize's `original` and node-redis's `originalError`. */

@@ -24,6 +24,7 @@ export class Counts {
   private readonly culprits = new Set<string>(['(app)', '(node)', '(unknown)']);
   private readonly sites = new Map<string, SiteCount>();
   private readonly failures = new Map<string, FailureCount>();
+  private readonly seriesByLikeness = new WeakMap<Likeness, FailureCount>();
   private pastSiteCap = 0;
   private readonly errors = new Map<string | null, { client: number; server: number }>();
 
@@ -57,14 +58,9 @@ export class Counts {
     upsert(this.errors, known ? code : null, () => ({ client: 0, server: 0 }))[socket.side]++;
   }
 
-  addFailure({ side, by, phase, code }: Likeness, server: Server | null | undefined): void {
-    const kind = `${side} ${by} ${phase}`;
-    const key = `${kind} ${code} ${server?.address} ${server?.port}`;
-    if (this.failures.has(key) || this.failures.size < MAX_FAILURE_SERIES) {
-      upsert(this.failures, key, () => ({ side, by, phase, code: code ?? '', server, count: 0 })).count++;
-    } else {
-      upsert(this.failures, kind, () => ({ side, by, phase, code: null, server: server && null, count: 0 })).count++;
-    }
+  /** The repeats of a failure bring the same `likeness`. */
+  addFailure(likeness: Likeness, server: Server | null | undefined): void {
+    upsert(this.seriesByLikeness, likeness, () => this.seriesFor(likeness, server)).count++;
   }
 
   read(): Counters {
@@ -84,6 +80,14 @@ export class Counts {
       internalErrors: health.internalErrors,
       dropped: Array.from(health.dropped, ([kind, count]) => ({ kind, count })),
     };
+  }
+
+  private seriesFor({ side, by, phase, code }: Likeness, server: Server | null | undefined): FailureCount {
+    const kind = `${side} ${by} ${phase}`;
+    const key = `${kind} ${code} ${server?.address} ${server?.port}`;
+    return this.failures.has(key) || this.failures.size < MAX_FAILURE_SERIES
+      ? upsert(this.failures, key, () => ({ side, by, phase, code: code ?? '', server, count: 0 }))
+      : upsert(this.failures, kind, () => ({ side, by, phase, code: null, server: server && null, count: 0 }));
   }
 
   private bounded(author: string): string | null {

@@ -1,5 +1,11 @@
+/** A Map or a WeakMap. */
+interface Store<Key, Value> {
+  get(key: Key): Value | undefined;
+  set(key: Key, value: Value): unknown;
+}
+
 /** The value for `key`, which is made and stored if there is none. */
-export function upsert<Key, Value>(map: Map<Key, Value>, key: Key, create: () => Value): Value {
+export function upsert<Key, Value>(map: Store<Key, Value>, key: Key, create: () => Value): Value {
   let value = map.get(key);
   if (value === undefined) map.set(key, (value = create()));
   return value;

@@ -176,3 +176,27 @@ test('the report is out before the process dies as it would have', async () => {
   expect(traced.stderr).toMatch(/error unhandled-socket-error[^]*Unhandled 'error' event[^]*ENOENT/);
   expect(traced.findings).toMatchObject([{ rule: 'unhandled-socket-error', culprit: { line: 1 } }]);
 });
+
+test('an outage makes few weak references, and an error that is emitted after later ones is still traced', async () => {
+  const program = writeProgram(async () => {
+    const http = require('node:http');
+    let weakRefs = 0;
+    globalThis.WeakRef = new Proxy(WeakRef, { construct: (Real, args) => (weakRefs++, new Real(...args)) });
+    const site = { socketPath: `${__dirname}/missing.sock` };
+    const fail = () => new Promise((resolve) => http.get(site).on('error', resolve));
+    const failMany = async (count) => {
+      while (count-- > 0) await fail();
+    };
+    // The first ones have their stacks taken.
+    await failMany(600);
+    weakRefs = 0;
+    await failMany(2000);
+    console.log(weakRefs);
+    const [cause] = await Promise.all([fail(), fail(), fail()]);
+    const broker = new (class Broker extends require('node:events') {})();
+    setImmediate(() => broker.emit('error', new Error('lost', { cause })));
+  });
+  const { stdout, findings } = await runTraced(program, { env: { SOCKET_TRACER_IGNORE: 'reconnect-storm' } });
+  expect(findings).toMatchObject([{ rule: 'unhandled-socket-error', details: { emitter: 'Broker' } }]);
+  expect(Number(stdout)).toBeLessThan(150);
+});

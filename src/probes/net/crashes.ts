@@ -2,11 +2,11 @@
 import { attribute } from '../../model/bad-end';
 import type { Close } from '../../model/close';
 import { events } from '../../model/events';
+import type { Peer } from '../../model/peer';
 import { borrowOn } from '../../model/waits';
 import type { Stack } from '../../stacks/frame';
 import { framesInText } from '../../stacks/makers';
 import { currentCallback, setTimeout } from '../../support/clock';
-import { remember } from '../../support/collections';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
 import { readSymbol } from '../../support/symbols';
@@ -15,33 +15,35 @@ import { latestRecord, type NetSocket } from './socket';
 /** Codes by which ws, PostgreSQL and MySQL say that what has just come in ends the connection. */
 const FATAL_INPUT = /^(?:WS_ERR_|57P0|25P03|PROTOCOL_|ER_CLIENT_INTERACTION_TIMEOUT|ER_SERVER_SHUTDOWN)/;
 
-/** More than fail in one turn of the loop before the first of them is emitted. */
-const MAX_RECENT = 64;
 const RECENT_MS = 100;
 
 /** A socket's failure, as its owner may come to emit it. */
 interface SocketFailure {
-  /** A weak reference would drag each socket of an outage into the old generation, so only those that linger get one. */
   socket: NetSocket | WeakRef<NetSocket>;
   /** Where its request or its pool was made. The socket forgets both when it is destroyed. */
   readonly ownerOrigin: Stack | null;
   readonly borrowedAt: Stack | null;
   readonly listenHint: string | undefined;
   callback: number;
-  error: object | null;
 }
 
 let latest: SocketFailure | null = null;
-/** The latest comes last. */
-const recent: SocketFailure[] = [];
 const byError = new WeakMap<object, SocketFailure>();
+/**
+ * A weak reference drags its socket into the old generation, which an outage would fill. So of the failures with one peer
+ * that have no stack to tell them apart, the latest stands for all, and only that one is held for a while.
+ */
+const standIns = new Map<Peer, SocketFailure>();
 
-function weaken(): void {
-  for (const failure of recent.splice(0)) {
-    if (failure.error) byError.set(failure.error, failure);
-    if (!(failure.socket instanceof WeakRef)) failure.socket = new WeakRef(failure.socket);
-    failure.error = null;
-  }
+function letGo(): void {
+  for (const failure of standIns.values()) weaken(failure);
+  standIns.clear();
+  latest = null;
+}
+
+function weaken(failure: SocketFailure): SocketFailure {
+  if (!(failure.socket instanceof WeakRef)) failure.socket = new WeakRef(failure.socket);
+  return failure;
 }
 
 export function noticeFailingDestroy(record: NetSocket, { by, code }: Close, error: unknown): void {
@@ -56,17 +58,26 @@ export function noticePeerLeft(record: NetSocket): void {
 }
 
 export function noticeFailedClose(record: NetSocket): void {
-  const failure = record.failure as SocketFailure | null;
-  if (failure?.socket === record) (latest = failure).callback = currentCallback();
-  else if (failure) noteFailure(record, null);
+  if (record.failure) noteFailure(record, null);
 }
 
 function noteFailure(record: NetSocket, error: object | null): void {
-  if (recent.length === 0) setTimeout(weaken, RECENT_MS).unref();
-  remember(recent, (latest = record.failure = failureOf(record, error)), MAX_RECENT);
+  if (!latest) setTimeout(letGo, RECENT_MS).unref();
+  const failure = (latest = record.failure = failureOf(record));
+  if (!error) return;
+  const isAnonymous = !record.origin && !failure.borrowedAt;
+  byError.set(error, isAnonymous && record.peer ? standInFor(failure, record.peer) : weaken(failure));
 }
 
-function failureOf(record: NetSocket, error: object | null): SocketFailure {
+function standInFor(failure: SocketFailure, peer: Peer): SocketFailure {
+  const like = standIns.get(peer);
+  if (like?.ownerOrigin === failure.ownerOrigin) return Object.assign(like, failure);
+  if (like) weaken(like);
+  standIns.set(peer, failure);
+  return failure;
+}
+
+function failureOf(record: NetSocket): SocketFailure {
   const earlier = record.failure as SocketFailure | null;
   const borrow = borrowOn(record);
   return {
@@ -75,7 +86,6 @@ function failureOf(record: NetSocket, error: object | null): SocketFailure {
     borrowedAt: (borrow?.explicit ? borrow.origin : null) ?? earlier?.borrowedAt ?? null,
     listenHint: borrow?.connection?.pool.words.listen ?? earlier?.listenHint,
     callback: currentCallback(),
-    error,
   };
 }
 
@@ -90,16 +100,13 @@ export function noticeCrash(error: unknown): void {
     : undefined;
   if (!describe) return;
   const code = codeOf(error);
-  weaken();
-  const known =
-    byError.get(error as object) ??
-    byError.get(peek(error, 'cause') as object) ??
-    (latest?.callback === currentCallback() ? latest : undefined);
+  const linked = byError.get(error as object) ?? byError.get(peek(error, 'cause') as object);
+  const known = linked ?? (latest?.callback === currentCallback() ? latest : undefined);
   const reading = !known && FATAL_INPUT.test(code) ? latestRecord() : undefined;
-  const failure = known ?? (reading && failureOf(reading, null));
+  const failure = known ?? (reading && failureOf(reading));
   const record = failure?.socket instanceof WeakRef ? failure.socket.deref() : failure?.socket;
   if (!failure || !record) return;
-  if (record.badEnd) attribute(error, record.badEnd);
+  if (record.badEnd && !linked) attribute(error, record.badEnd);
   const text = describe();
   const emitter = /\nEmitted 'error' event on (\w{1,40}) instance/.exec(text)?.[1] ?? null;
   const { ownerOrigin: origin, borrowedAt, listenHint } = failure;

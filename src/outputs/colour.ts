@@ -1,3 +1,5 @@
+import { describeFile } from '../support/descriptors';
+
 // util.styleText is missing before Node 20.12, and its later releases disagree on when to leave text plain.
 const CODES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 
@@ -10,6 +12,14 @@ export function painter(colour: boolean): Paint {
 /** As in Node, `FORCE_COLOR` wins over `NO_COLOR`. */
 export function wantsColour(fd: number, env: Readonly<Record<string, string | undefined>>): boolean {
   if (env.FORCE_COLOR !== undefined) return ['', '1', '2', '3', 'true'].includes(env.FORCE_COLOR);
-  const { isatty } = require('node:tty') as typeof import('node:tty');
-  return !env.NO_COLOR && env.TERM !== 'dumb' && isatty(fd);
+  return !env.NO_COLOR && env.TERM !== 'dumb' && isTerminal(fd);
+}
+
+/** A service writes to a pipe or a file, and need not load node:tty to learn that. */
+function isTerminal(fd: number): boolean {
+  try {
+    return describeFile(fd).isCharacterDevice() && (require('node:tty') as typeof import('node:tty')).isatty(fd);
+  } catch {
+    return false;
+  }
 }

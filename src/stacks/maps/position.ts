@@ -18,3 +18,27 @@ export function indexAt(sorted: readonly Position[], wanted: Position): number {
   }
   return low;
 }
+
+/** A larger text has them further apart, so that what is kept of it does not grow with its size. */
+const MAX_CHECKPOINTS = 64;
+
+/** The places in a large text from which a reader can go on. */
+export class Checkpoints<Place extends Position & { byte: number }> {
+  private readonly places: Place[];
+
+  constructor(
+    first: Place,
+    private readonly textBytes: number,
+  ) {
+    this.places = [first];
+  }
+
+  before(wanted: Position): Place {
+    return this.places[indexAt(this.places, wanted)] as Place;
+  }
+
+  offer(place: Place): void {
+    const distance = place.byte - (this.places.at(-1) as Place).byte;
+    if (distance >= this.textBytes / MAX_CHECKPOINTS) this.places.push(place);
+  }
+}

@@ -1,7 +1,7 @@
-// A file that Node has loaded. It keeps where each piece begins, and none of the text.
+// A file that Node has loaded. It keeps where some pieces begin, and none of the text.
 import type { CodeFrame } from '../frame';
 import { headOf, PIECE, utf8, within, type Bytes, type Reading } from './bytes';
-import { indexAt, isAfter, type Position } from './position';
+import { Checkpoints, isAfter, type Position } from './position';
 
 interface Start extends Position {
   byte: number;
@@ -10,7 +10,10 @@ interface Start extends Position {
 }
 
 interface Piece {
+  script: Script;
   start: Start;
+  /** Null for the last piece. */
+  next: Start | null;
   text: string;
   /** The offsets of its lines, of which the first may begin in an earlier piece. */
   lineStarts: number[];
@@ -29,9 +32,11 @@ const LINE_COST = 16;
 let latest: Piece | undefined;
 
 export class Script {
-  private readonly starts: Start[] = [{ byte: 0, offset: 0, line: 0, column: 0 }];
+  private readonly starts: Checkpoints<Start>;
 
-  constructor(readonly bytes: Bytes) {}
+  constructor(readonly bytes: Bytes) {
+    this.starts = new Checkpoints({ byte: 0, offset: 0, line: 0, column: 0 }, bytes.length);
+  }
 
   /** False if the frame is in other code than this text: a loader has changed that, or the file was replaced. */
   *holds({ line, column, position }: CodeFrame): Reading<boolean> {
@@ -73,10 +78,15 @@ export class Script {
 
   /** `around` is the character before a place, and that at it. */
   private *find(place: Position): Reading<{ offset: number; around: string } | undefined> {
-    for (let index = indexAt(this.starts, place); ; index++) {
-      const { start, text, lineStarts } = yield* this.piece(index);
-      const next = this.starts[index + 1];
-      if (next && !isAfter(next, place)) continue;
+    let start = this.starts.before(place);
+    if (latest?.script === this && latest.start.byte > start.byte && !isAfter(latest.start, place))
+      start = latest.start;
+    for (;;) {
+      const { next, text, lineStarts } = yield* this.piece(start);
+      if (next && !isAfter(next, place)) {
+        this.starts.offer((start = next));
+        continue;
+      }
       const line = place.line - start.line;
       const offset = (lineStarts[line] ?? Infinity) + place.column;
       if (offset >= (lineStarts[line + 1] ?? start.offset + text.length + 1)) return undefined;
@@ -84,8 +94,7 @@ export class Script {
     }
   }
 
-  private *piece(index: number): Reading<Piece> {
-    const start = this.starts[index] as Start;
+  private *piece(start: Start): Reading<Piece> {
     if (latest?.start === start) return latest;
     const raw = this.bytes.slice(start.byte, start.byte + PIECE);
     const isLast = start.byte + PIECE >= this.bytes.length;
@@ -93,14 +102,14 @@ export class Script {
     const length = raw.length - (isLast ? 0 : (/(?:\r|[\xc0-\xff][\x80-\xbf]*)$/.exec(raw.slice(-4))?.[0].length ?? 0));
     const decoded = utf8(raw.slice(0, length));
     // Node's own loaders differ in whether they keep a byte order mark.
-    const text = index === 0 ? decoded.replace(/^\ufeff/, '') : decoded;
+    const text = start.byte === 0 ? decoded.replace(/^\ufeff/, '') : decoded;
     const lineStarts = [start.offset - start.column];
     const lineBreak = /\r\n?|[\n\u2028\u2029]/g;
     while (lineBreak.test(text)) lineStarts.push(start.offset + lineBreak.lastIndex);
     const offset = start.offset + text.length;
     const [line, column] = [start.line + lineStarts.length - 1, offset - (lineStarts.at(-1) ?? 0)];
-    if (!isLast) this.starts[index + 1] ??= { byte: start.byte + length, offset, line, column };
-    const piece = (latest = { start, text, lineStarts });
+    const next = isLast ? null : { byte: start.byte + length, offset, line, column };
+    const piece = (latest = { script: this, start, next, text, lineStarts });
     yield length + LINE_COST * lineStarts.length;
     return piece;
   }

@@ -2,7 +2,7 @@
 // which stalls a program for seconds on a large bundle. This reads only as far as it is asked to, and keeps some
 // checkpoints.
 import type { Bytes, Reading } from './bytes';
-import { indexAt, isAfter, type Position } from './position';
+import { Checkpoints, indexAt, isAfter, type Position } from './position';
 
 export interface Segment extends Position {
   /** False for generated code that has no source. */
@@ -14,12 +14,10 @@ export interface Segment extends Position {
 
 /** The latest segment, or the start of a line, and the offset in the text behind it. */
 interface Cursor extends Segment {
-  offset: number;
+  byte: number;
 }
 
 const PIECE = 4096;
-/** A larger map has them further apart, so that what is kept of it does not grow with its size. */
-const MAX_CHECKPOINTS = 256;
 /** To decode a byte costs as much as to search this many. */
 const DECODING_COST = 4;
 const NEIGHBOURS = 24;
@@ -30,22 +28,22 @@ Buffer.from('ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/').
 });
 
 export class Segments {
-  private readonly checkpoints: Cursor[] = [
-    { line: 0, column: 0, hasSource: false, source: 0, sourceLine: 0, sourceColumn: 0, offset: 0 },
-  ];
+  private readonly checkpoints: Checkpoints<Cursor>;
 
   /** `json` is the string with its quotes. */
-  constructor(private readonly json: Bytes) {}
+  constructor(private readonly json: Bytes) {
+    const first = { line: 0, column: 0, hasSource: false, source: 0, sourceLine: 0, sourceColumn: 0, byte: 0 };
+    this.checkpoints = new Checkpoints<Cursor>(first, json.length);
+  }
 
   /** The segment that covers a place, if it has a source, and those around it. Throws if the text is malformed. */
   *at(place: Position): Reading<{ segment: Segment | undefined; neighbours: Segment[] }> {
     const { checkpoints, json } = this;
-    for (let start = checkpoints[indexAt(checkpoints, place)] as Cursor; ;) {
+    for (let start = checkpoints.before(place); ;) {
       const end = this.decodePiece(start);
-      yield DECODING_COST * (end.offset - start.offset);
-      if (end.offset < json.length && !isAfter(end, place)) {
-        if (end.offset - (checkpoints.at(-1) as Cursor).offset >= json.length / MAX_CHECKPOINTS) checkpoints.push(end);
-        start = end;
+      yield DECODING_COST * (end.byte - start.byte);
+      if (end.byte < json.length && !isAfter(end, place)) {
+        checkpoints.offer((start = end));
         continue;
       }
       const segments: Segment[] = [start];
@@ -62,13 +60,13 @@ export class Segments {
 
   /** Decodes the whole segments of the piece behind a checkpoint, and returns the next checkpoint. */
   private decodePiece(start: Cursor, segments?: Segment[]): Cursor {
-    const raw = this.json.slice(start.offset, start.offset + PIECE);
-    const isLast = start.offset + PIECE >= this.json.length;
+    const raw = this.json.slice(start.byte, start.byte + PIECE);
+    const isLast = start.byte + PIECE >= this.json.length;
     const length = isLast ? PIECE : Math.max(raw.lastIndexOf(','), raw.lastIndexOf(';')) + 1;
     if (length === 0) throw new SyntaxError('malformed mappings');
     // Some encoders escape a slash.
     const text = raw.slice(0, length).replace(/[\s"\\]/g, '');
-    const cursor = { ...start, offset: start.offset + length };
+    const cursor = { ...start, byte: start.byte + length };
     decode(isLast ? `${text},` : text, cursor, segments);
     return cursor;
   }

@@ -38,6 +38,9 @@ jest.setTimeout(300_000);
     execFileSync('wine', ['winecfg', '-v', 'win10'], { env, stdio: 'ignore' });
   });
 
+  // Wine's server outlives its last program, and writes to its folder as it ends.
+  afterAll(() => execFileSync('wineserver', ['--wait'], { env, timeout: 60_000 }));
+
   let outputs = 0;
   /** A Unix pipe is no valid standard output there, so each gets a file. */
   function start(args, more) {

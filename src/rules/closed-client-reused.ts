@@ -37,6 +37,8 @@ export const closedClientReused: Rule = {
 
     function reused(call: ClosedCall, { calls, since }: Failures, stack: Stack): void {
       const { noun, socket, peer, closedByUs } = call;
+      // After a GOAWAY, a session keeps its connection for the streams that are open.
+      const hasLost = !closedByUs && socket?.stage !== 'open';
       const failingMs = clock.awakeMs - since;
       report({
         socket,
@@ -45,7 +47,7 @@ export const closedClientReused: Rule = {
         describe: () => ({
           message:
             `${plural(calls, 'call')} over ${duration(failingMs)} went to the same ${noun}${peer ? ` for ${peer.name}` : ''}, ` +
-            `which ${closedByUs ? 'is closed' : 'has lost its connection'} and will not connect again by itself.`,
+            `which ${hasLost ? 'has lost its connection' : 'is closed'} and will not connect again by itself.`,
           event: 'called after its close',
           hint: call.advice,
           stacks: [

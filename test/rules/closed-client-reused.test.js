@@ -22,6 +22,24 @@ testRule('closed-client-reused', {
       },
     },
     {
+      name: 'an HTTP/2 session that has had a GOAWAY, while a stream keeps its connection',
+      over: ['http2'],
+      message: /HTTP\/2 session for 127.0.0.1:\d+, which is closed and/,
+      async program({ serve, event, ignore }) {
+        const site = await serve((req, res) => res.write('', () => req.stream.session.goaway()));
+        const session = require('node:http2').connect(site.origin).on('error', ignore);
+        session.request().on('error', ignore).resume();
+        await event(session, 'goaway');
+        setInterval(() => {
+          try {
+            session.request().on('error', ignore); // culprit
+          } catch {
+            // The caller logs it, and tries again later.
+          }
+        }, 20);
+      },
+    },
+    {
       name: 'a cached HTTP/2 session that the server has retired',
       over: ['http2'],
       message: /calls over \d+ ms went to the same HTTP\/2 session for 127.0.0.1:\d+, which has lost its connection/,

@@ -17,6 +17,8 @@ import { redactMethod, redactPath } from '../support/redact';
 
 /** A server that was closed this long ago may still be the one that a client has in mind. */
 const JUST_NOW_MS = 10_000;
+/** About a round trip. */
+const AT_ONCE_MS = 100;
 
 /** A bad end, or a wait that has had none. */
 export interface Sighting extends Omit<BadEnd, 'close'> {
@@ -38,6 +40,10 @@ export interface Facts {
   readonly status: number;
   /** Some bytes of a response's head had come. */
   readonly heardSome: boolean;
+  /** The peer had taken all that there was of our message, and that was not all. */
+  readonly isUnfinished: boolean;
+  /** It ended right after its first words, which went out without TLS. */
+  readonly isPlainOpening: boolean;
   /** The kernel has had an RST. Node gives a request the same code for a FIN. */
   readonly wasReset: boolean;
   /** It was dropped just after another connection to its peer was dialled. */
@@ -106,6 +112,8 @@ export function factsOf(sighting: Sighting): Facts {
           : 'connection',
     status: request?.status ?? 0,
     heardSome: isOpen && phase === 'answer' && request !== null && !request.overHttp2 && !request.heardNothing,
+    isUnfinished: phase === 'send' && exchange?.unsentBytes === 0,
+    isPlainOpening: isOpen && !socket.tls && socket.bytesRead === 0 && waitedMs < AT_ONCE_MS,
     wasReset: code === 'ECONNRESET' && peek(error, 'syscall') !== undefined,
     wasDisplaced:
       isLost &&

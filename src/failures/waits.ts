@@ -4,7 +4,7 @@ import { clock } from '../model/clock';
 import type { Connection } from '../model/records';
 import { isOpen, openSockets, watchedPools } from '../model/registry';
 import type { Work } from '../model/slices';
-import { noteMovement, waitsOn } from '../model/waits';
+import { allWaitsOn, noteMovement } from '../model/waits';
 import { now } from '../support/clock';
 import { Entry } from './entry';
 import { factsOf, likenessOf, originsOf, type Sighting } from './facts';
@@ -51,7 +51,7 @@ export function* findOverdue(): Work<Overdue> {
   for (const socket of openSockets) {
     if (!isOpen(socket)) continue;
     noteMovement(socket);
-    for (const { phase, since, lease } of waitsOn(socket)) meet(phase, since, { socket, lease });
+    for (const { phase, since, lease } of allWaitsOn(socket)) meet(phase, since, { socket, lease });
     yield;
   }
   for (const pool of watchedPools) {

@@ -6,6 +6,8 @@ import type { Facts } from './facts';
 
 type Scene = Likeness & Facts;
 
+const TOO_LARGE_TO_SEND = 'NGHTTP2_FRAME_SIZE_ERROR';
+
 /** Such as `600 ms` or `60.0 s`. */
 export function span(ms: number): string {
   return ms < 1000
@@ -19,6 +21,8 @@ export function sentenceOf(scene: Scene): string {
   const time = `${scene.waitedLonger ? 'at least ' : ''}${span(scene.waitedMs)}`;
   if (scene.phase === 'listen')
     return `The server could not ${LISTEN_FAULTS[scene.code ?? ''] ?? 'listen at this address'}.`;
+  if (scene.code === TOO_LARGE_TO_SEND)
+    return "HTTP/2 in this process would not send the request's headers, for their size.";
   if (scene.by === 'nobody') return `${waitOf(scene, time)}.`;
   const moment = (scene.side === 'client' ? clientMoment : serverMoment)(scene, time);
   return `${deedOf(scene)} ${moment}.${reuseOf(scene)}`;
@@ -114,8 +118,9 @@ function reuseOf({ idleBeforeMs, by, phase, wasDisplaced }: Scene): string {
   return matters ? ` It was a keep-alive connection that had been idle for ${span(idleBeforeMs)}.` : '';
 }
 
-function waitOf({ side, phase, subject, neverWrote, status }: Scene, time: string): string {
+function waitOf({ side, phase, subject, neverWrote, status, isUnfinished }: Scene, time: string): string {
   if (side === 'server') {
+    if (isUnfinished) return `The response is not complete, and the program has given no more of it for ${time}`;
     if (phase === 'send') return `The client has taken no more of what we send for ${time}`;
     return phase === 'body'
       ? `The client has sent no more of its request for ${time}`
@@ -125,6 +130,7 @@ function waitOf({ side, phase, subject, neverWrote, status }: Scene, time: strin
   if (phase === 'dns') return `The lookup of the name has had no answer for ${time}`;
   if (phase === 'connect') return `The peer has not answered the attempt to connect for ${time}`;
   if (phase === 'tls') return `The TLS handshake has gone on for ${time}`;
+  if (isUnfinished) return `The request is not complete, and the program has given no more of it for ${time}`;
   if (phase === 'send') return `The peer has taken no more of what we send for ${time}`;
   if (phase === 'body') return `The peer has sent no more of its ${status} response for ${time}`;
   if (neverWrote) return `The peer has sent nothing in the ${time} since we connected`;
@@ -139,6 +145,15 @@ const SLOW_LOOKUP = "Look at this machine's resolver: /etc/resolv.conf, its sear
 const STALLED_TLS =
   'The peer accepts connections but does not finish TLS: check that this port speaks TLS, and its load.';
 const NOT_READING = 'The peer has stopped reading: look at its load, and at its limit for the size of a request.';
+const UNFINISHED = {
+  client:
+    'The peer waits for the rest: check that the program calls end(), that what is piped in ends, and that the body has its ' +
+    "Content-Length. After Expect: 100-continue, do not wait for 'continue' for ever.",
+  server:
+    'If this is no stream of events, check that each path of the handler calls end(), also after writeHead(), and that what is piped in ends.',
+};
+const PASSED_ON =
+  'This error arose elsewhere in the process, and pipeline() or destroy() passed it on to the connection: look at the error itself.';
 const STALLED_BODY =
   'The response stood still: look at what the peer streams it from, and check that this side reads it.';
 
@@ -151,7 +166,7 @@ const CLIENT_HINTS: Record<Likeness['by'], Hints> = {
     send: 'The peer did not take all that was sent: look at its limit for the size of a request, and at its log.',
     answer:
       "Look at the peer's log for that moment: a crash, a restart, a timeout, or something that it would not accept.",
-    body: "The response is incomplete: look at the peer's log for a crash, and at the timeouts of proxies on the way.",
+    body: "The response is incomplete: look at the peer's log for a crash, and at its timeouts and those of proxies, which a slow reader here can run into.",
     otherwise:
       'The peer restarted, or it or something on the way drops idle connections: ping more often, and redial on close.',
   },
@@ -171,8 +186,7 @@ const CLIENT_HINTS: Record<Likeness['by'], Hints> = {
   },
   protocol: {
     tls: "Compare the TLS versions, the ciphers and the client's certificate with what the peer asks for: openssl s_client shows them.",
-    otherwise:
-      'The peer broke the protocol, or refused our certificate: look at what it sends with curl -v, and at proxies on the way.',
+    otherwise: 'The peer broke the protocol: look at what it sends with curl -v, and at proxies on the way.',
   },
   system: {
     dns: 'Check the spelling of the name, and that it resolves from this machine or container: getent hosts NAME.',
@@ -203,7 +217,7 @@ const SERVER_HINTS: Record<Likeness['by'], Hints> = {
     otherwise: "The client went away without closing. That is common: give each accepted socket an 'error' listener.",
   },
   timeout: {
-    answer: `The handler was slower than the server's timeout. ${SLOW_HANDLER}`,
+    answer: `The handler was slower than server.timeout or setTimeout() allows. ${SLOW_HANDLER}`,
     send: "The client stopped reading, or the response stood still for longer than the server's timeout.",
     otherwise:
       'The client was slower than the server allows: look at server.requestTimeout, headersTimeout, timeout and handshakeTimeout.',
@@ -214,8 +228,7 @@ const SERVER_HINTS: Record<Likeness['by'], Hints> = {
   },
   protocol: {
     tls: "Compare the client's TLS versions, ciphers and certificate with this server's options, and check that it trusts ours.",
-    otherwise:
-      'The client sent something that is not valid, or headers that are too large: look at who it is, and at --max-http-header-size.',
+    otherwise: 'The client sent something that is not valid: look at who it is, and at proxies on the way.',
   },
   system: {
     listen: 'Check the host and the port that the server is given, and the limit on open files.',
@@ -227,7 +240,17 @@ const SERVER_HINTS: Record<Likeness['by'], Hints> = {
   },
 };
 
+const LARGE_HEAD =
+  "The headers, with the URL, are over this process's limit, 16 KB by default. Raise it: node --max-http-header-size=65536.";
+
 const CODE_HINTS: Partial<Record<string, string>> = {
+  HPE_HEADER_OVERFLOW: LARGE_HEAD,
+  UND_ERR_HEADERS_OVERFLOW: LARGE_HEAD,
+  [TOO_LARGE_TO_SEND]: 'Send fewer or shorter headers, such as cookies. The limit is 64 KB in all.',
+  ERR_HTTP2_ERROR:
+    'The other side broke HTTP/2, or speaks only HTTP/1 there: check its port, and any proxy on the way.',
+  ERR_SSL_TLSV1_ALERT_NO_APPLICATION_PROTOCOL:
+    'The peer speaks none of the protocols that were offered (ALPN). If that was HTTP/2 alone, use https or fetch.',
   EADDRINUSE:
     'Another process, or another server of this one, has it: ss -ltnp names the process. End that, or pick another port.',
   EMFILE: 'Look for what is never closed with socket-tracer inspect, or raise ulimit -n.',
@@ -237,6 +260,9 @@ const CODE_HINTS: Partial<Record<string, string>> = {
     'The certificate is for another name: dial that name, or pass it as the option servername.',
   CERT_HAS_EXPIRED: "Renew the certificate, and check this machine's clock.",
 };
+
+/** The starts of the codes that the ending of a connection gives by itself. `Error` is the name of one without a code. */
+const ENDING_CODES = ['ECONNRESET', 'ABORT_ERR', 'AbortError', 'Error', 'ERR_', 'UND_ERR_', 'NGHTTP2_'];
 
 export function hintOf({
   side,
@@ -248,6 +274,10 @@ export function hintOf({
   heardSome,
   wasDisplaced,
   status,
+  isUnfinished,
+  isPlainOpening,
+  neverWrote,
+  tlsReason,
 }: Scene): string {
   if (wasDisplaced)
     return 'The peer may allow one connection for each client id or login, or have reached its limit. Otherwise look at its log.';
@@ -271,6 +301,10 @@ export function hintOf({
   ) {
     return "The peer, or something on the way, may have dropped the idle connection. Keep this side's keep-alive timeout below theirs.";
   }
+  if (isUnfinished && (by === 'nobody' || by === 'timeout')) return UNFINISHED[side];
+  if (isPlainOpening && by === 'peer' && phase === 'answer' && side === 'client' && !neverWrote)
+    return "Look at the peer's log for that moment. If this happens every time, check whether the port wants TLS, as with https.";
+  if (by === 'program' && code !== null && !ENDING_CODES.some((start) => code.startsWith(start))) return PASSED_ON;
   const hints = (side === 'client' ? CLIENT_HINTS : SERVER_HINTS)[by];
-  return hints[phase] ?? hints.otherwise;
+  return hints[tlsReason ? 'tls' : phase] ?? hints.otherwise;
 }

@@ -261,6 +261,11 @@ export abstract class Exchange extends Lease {
   /** Drops what refers to the program's objects, once the exchange is over. */
   abstract letGo(): void;
 
+  /** What we have written of it, and the peer has not taken yet. */
+  get unsentBytes(): number {
+    return this.socket?.unsentBytes ?? 0;
+  }
+
   /** Of the peer's headers, those that govern the connection. */
   headers(): string[] {
     if (this.rawHeaders) this.sifted = governingHeaders(this.rawHeaders);

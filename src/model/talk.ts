@@ -1,5 +1,5 @@
 // What the bytes of a protocol that we do not know tell of who waits for whom. No payload is kept.
-import { protocolOf, type Protocol } from '../support/greetings';
+import { isRebuff, protocolOf, type Protocol } from '../support/greetings';
 
 /** A WebSocket's pong or close. */
 export const LONGEST_ACKNOWLEDGEMENT = 8;
@@ -12,9 +12,18 @@ export class Talk {
   /** What each side's first bytes look like. Undefined until it has spoken. */
   ours: Protocol | null | undefined;
   theirs: Protocol | null | undefined;
+  private isRebuffed = false;
+
+  /** We have spoken, and the peer has shown that its protocol is another. */
+  get isMisunderstood(): boolean {
+    return this.isRebuffed && this.ours !== undefined && this.ours !== this.theirs;
+  }
 
   heard(chunk: unknown): void {
-    if (this.theirs === undefined) this.theirs = protocolOf(chunk);
+    if (this.theirs === undefined) {
+      this.theirs = protocolOf(chunk);
+      this.isRebuffed = this.theirs !== null && isRebuff(chunk);
+    }
     this.askedBytes = 0;
   }
 

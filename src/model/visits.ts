@@ -8,7 +8,7 @@ import { clock } from './clock';
 import type { Connection } from './records';
 import { openSockets, unlist, unwatchPool, watchedPools } from './registry';
 import type { Work } from './slices';
-import { noteMovement, waitsOn } from './waits';
+import { allWaitsOn, noteMovement } from './waits';
 
 /** A stall is first seen, and so reported, up to a quarter of a patience late. */
 const VISITS_PER_PATIENCE = 4;
@@ -70,7 +70,7 @@ function visit(socket: Connection): void {
   socket.swept = true;
   socket.catchUp();
   noteMovement(socket);
-  if (waitsOn(socket).some(({ since }) => isOverdue(since))) lives.observer?.overdue();
+  if (allWaitsOn(socket).some(({ since }) => isOverdue(since))) lives.observer?.overdue();
   events.connectionSwept(socket);
   const { owner } = socket;
   if (owner instanceof ServerExchange && owner.responseSent && !owner.bodyPending) release(socket, owner);

@@ -2,7 +2,7 @@
 import type { Phase } from '../contract/phase';
 import { now } from '../support/clock';
 import { DriverPool, type Borrow } from './driver-pool';
-import { ClientExchange } from './exchange';
+import { ClientExchange, ServerExchange } from './exchange';
 import type { Connection, Exchange, Lease, Request } from './records';
 
 export interface Wait {
@@ -34,6 +34,18 @@ export function waitsOn(socket: Connection): readonly Wait[] {
   return waits ? [{ socket, lease, phase, since: socket.phaseSince }] : NONE;
 }
 
+/** Those, and the messages of which the program has not given the rest. No rule may take that for a silent peer. */
+export function allWaitsOn(socket: Connection): readonly Wait[] {
+  if (!socket.owner) return waitsOn(socket);
+  return [...socket.owners()].flatMap((lease) => waitOf(socket, lease) ?? waitForRest(socket, lease) ?? []);
+}
+
+function waitForRest(socket: Connection, lease: Exchange): Wait | null {
+  // A stream of events is meant to stay open.
+  if (lease.phase !== 'send' || (lease instanceof ServerExchange && lease.expectsLeaving)) return null;
+  return { socket, lease, phase: 'send', since: Math.max(phaseStartOf(lease), socket.movedAt) };
+}
+
 function waitOf(socket: Connection, lease: Exchange): Wait | null {
   const { phase } = lease;
   const since = phaseStartOf(lease);
@@ -41,7 +53,7 @@ function waitOf(socket: Connection, lease: Exchange): Wait | null {
   if (phase !== 'send' && phase !== 'body') return { socket, lease, phase, since };
   const isOurMove =
     phase === 'send'
-      ? socket.unsentBytes === 0
+      ? lease.unsentBytes === 0
       : lease instanceof ClientExchange
         ? !lease.awaitsServer
         : socket.unreadBytes > 0;

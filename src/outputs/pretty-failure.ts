@@ -14,12 +14,16 @@ const ENDINGS: Record<Failure['by'], string> = {
   nobody: 'Still waiting',
 };
 
+const NO_LINE =
+  'No line of the program is known. A repeat may show it, and SOCKET_TRACER_STACKS=async does at once, but slows the program down.';
+
 export function formatFailure(failure: Failure, { colour, cwd }: Style): string {
   const paint = painter(colour);
   const lines = [
     ...wrap(failure.message),
     ...wrap(failure.hint).map((line) => paint('green', line)),
     ...placesOf(failure, cwd).map((line) => paint('cyan', line)),
+    ...(failure.side === 'client' && !failure.at ? wrap(NO_LINE).map((line) => paint('dim', line)) : []),
   ];
   return `${paint('bold', headlineOf(failure) + timesOf(failure))}\n${lines.map((line) => `  ${line}\n`).join('')}`;
 }

@@ -5,7 +5,7 @@ import type { Wait } from '../contract/snapshot';
 import type { Borrow } from '../model/driver-pool';
 import type { ClientExchange } from '../model/exchange';
 import type { Connection } from '../model/records';
-import { phaseStartOf, waitsOn } from '../model/waits';
+import { allWaitsOn, phaseStartOf } from '../model/waits';
 import { peek } from '../support/peek';
 import { redactMethod, redactPath } from '../support/redact';
 import { streamOf } from './source';
@@ -33,7 +33,7 @@ export function timingOf(socket: Connection, loan: Borrow | undefined, at: numbe
     isWaiting:
       isQuery ||
       phase !== socket.phase ||
-      waitsOn(socket).some((wait) => wait.since <= Math.max(since, at - FLOWING_MS)),
+      allWaitsOn(socket).some((wait) => wait.since <= Math.max(since, at - FLOWING_MS)),
   };
 }
 

@@ -10,7 +10,9 @@ const STARTS: readonly [Protocol, ...string[]][] = [
   ['IMAP', '* OK'],
   ['Redis or POP3', '-ERR', '+OK', '-NOAUTH', '-DENIED', '*1\r\n$', '*2\r\n$', '*3\r\n$', '*4\r\n$'],
 ];
-const BYTES_READ = 9;
+/** How servers meet a client of another protocol: as a bad request, with a TLS alert, or with a banner all the same. */
+const REBUFFS = ['HTTP/1.1 400', 'HTTP/1.0 400', '\x15\x03', 'SSH-'];
+const BYTES_READ = 12;
 
 export function protocolOf(chunk: unknown): Protocol | null {
   const head = headOf(chunk);
@@ -18,8 +20,13 @@ export function protocolOf(chunk: unknown): Protocol | null {
     for (let index = 1; index < starts.length; index++) if (head.startsWith(starts[index] as string)) return starts[0];
   }
   // A SETTINGS frame on stream 0, and packet 0 with version 10 of the handshake.
-  if (head.startsWith('\0\0') && head.slice(3) === '\x04\0\0\0\0\0') return 'HTTP/2';
+  if (head.startsWith('\0\0') && head.slice(3, 9) === '\x04\0\0\0\0\0') return 'HTTP/2';
   return head.startsWith('\0\0\0\n', 1) && head.charAt(5) >= '3' && head.charAt(5) <= '9' ? 'MySQL' : null;
+}
+
+export function isRebuff(chunk: unknown): boolean {
+  const head = headOf(chunk);
+  return REBUFFS.some((start) => head.startsWith(start));
 }
 
 function headOf(chunk: unknown): string {

@@ -303,6 +303,143 @@ test('an upgrade that the request does not listen for is told as such, and a lis
   ]);
 });
 
+test.each(['http', 'fetch', 'server'])('headers over the limit of %s have a hint that mends them', async (READER) => {
+  const program = async ({ http, listen }) => {
+    const { READER } = process.env;
+    const long = 'x'.repeat(20_000);
+    const server = http.createServer((req, res) => res.setHeader('link', READER === 'server' ? '' : long).end());
+    const url = `http://127.0.0.1:${(await listen(server)).port}/${READER === 'server' ? long : ''}`;
+    if (READER === 'fetch') return fetch(url).then(({ status }) => status, String);
+    return new Promise((resolve) => http.get(url, (res) => resolve(res.resume().statusCode)).on('error', resolve));
+  };
+  const { failures } = await scene(program, { READER });
+  const [NODE_OPTIONS] = /--max-http-header-size=\d+/.exec(failures.find(({ by }) => by === 'protocol').hint);
+  expect(await scene(program, { READER, NODE_OPTIONS })).toMatchObject({ result: 200, failures: [] });
+});
+
+test.each([
+  ['a binary protocol', 'AMQP\0\0\t\x01', ['wrong-protocol']],
+  ['Redis', '*1\r\n$4\r\nPING\r\n', ['wrong-protocol']],
+  ['bad HTTP', 'GET / HTTP/1.1\r\nno colon\r\n\r\n', null],
+  ['HTTP of a rare method', 'PROPFIND / HTTP/1.0\r\n\r\n', null],
+])('a client that speaks %s to a web server, which answers and closes', async (_, WORDS, clues) => {
+  const { clients } = await scene(
+    async ({ net, http, listen, once }) => {
+      const socket = net.connect(await listen(http.createServer((req, res) => res.end())));
+      socket.on('data', () => {}).write(JSON.parse(process.env.WORDS));
+      await once(socket, 'close');
+    },
+    { WORDS: JSON.stringify(WORDS) },
+  );
+  expect(clients).toMatchObject(clues ? [{ by: 'peer', clues: [...clues, 'own-server'] }] : []);
+});
+
+test('a client that gives up on a greeting has failed, however short its timer', async () => {
+  const { clients } = await scene(async ({ net, listen, once }) => {
+    const socket = net.connect(await listen(net.createServer())).on('data', () => {});
+    await once(socket, 'connect');
+    setTimeout(() => socket.destroy(), 20);
+    await once(socket, 'close');
+  });
+  expect(clients).toMatchObject([{ by: 'timeout', phase: 'answer' }]);
+});
+
+test.each(['http', 'http2'])('a request of %s that is never ended waits for the program, until end()', async (OVER) => {
+  const { result, failures, lineOf } = await scene(
+    async ({ http, listen, once, until, tracer }) => {
+      const http2 = process.env.OVER === 'http2' && require('node:http2');
+      const site = await listen((http2 || http).createServer((req, res) => req.resume().on('end', () => res.end())));
+      const session = http2 && http2.connect(`http://127.0.0.1:${site.port}`);
+      const request = session ? session.request({ ':method': 'PUT' }) : http.request({ ...site, method: 'PUT' }); // sends
+      const isWait = ({ phase }) => phase === 'send';
+      await until(() => tracer.failures().some(isWait));
+      const wait = tracer.failures().find(isWait);
+      await once(request.end(), 'response');
+      return wait;
+    },
+    { OVER, SOCKET_TRACER_PATIENCE_MS: '100' },
+  );
+  expect(result).toMatchObject({
+    by: 'nobody',
+    at: { line: lineOf('sends') },
+    message: expect.stringContaining('the program has given no more'),
+    hint: expect.stringContaining('calls end()'),
+  });
+  expect(failures).toEqual([]);
+});
+
+test.each(['http', 'http2'])('an upload of %s that the peer does not read waits for the peer', async (OVER) => {
+  const { result } = await scene(
+    async ({ http, listen, until, tracer, ignore }) => {
+      const http2 = process.env.OVER === 'http2' && require('node:http2');
+      const site = await listen((http2 || http).createServer(ignore));
+      const session = http2 && http2.connect(`http://127.0.0.1:${site.port}`);
+      const request = session ? session.request({ ':method': 'PUT' }) : http.request({ ...site, method: 'PUT' });
+      request.write(Buffer.alloc(32 << 20));
+      const isWait = ({ side, phase }) => side === 'client' && phase === 'send';
+      await until(() => tracer.failures().some(isWait));
+      return tracer.failures().find(isWait);
+    },
+    { OVER, SOCKET_TRACER_PATIENCE_MS: '100' },
+  );
+  expect(result.message).toMatch(/^The peer has taken no more/);
+});
+
+test('a response that is never ended waits for the program, unless it is a stream of events', async () => {
+  const { servers } = await scene(
+    async ({ http, listen, once, until, tracer, ignore }) => {
+      const server = http.createServer((req, res) => {
+        if (req.url === '/events') res.on('close', ignore).write('data: hello\n\n');
+        else res.writeHead(404);
+      });
+      const site = await listen(server);
+      await once(http.get({ ...site, path: '/events' }), 'response');
+      http.get({ ...site, path: '/missing' });
+      await until(() => tracer.failures().some(({ side, request }) => side === 'server' && request === 'GET /missing'));
+    },
+    { SOCKET_TRACER_PATIENCE_MS: '100' },
+  );
+  expect(servers).toMatchObject([{ by: 'nobody', phase: 'send', hint: expect.stringContaining('calls end()') }]);
+});
+
+test("a source's error that pipeline() passes on has the line of the pipeline", async () => {
+  const { servers, lineOf } = await scene(async ({ http, listen, failed, ignore }) => {
+    const server = http.createServer((req, res) => {
+      require('node:stream').pipeline(require('node:fs').createReadStream(`${__dirname}/missing`), res, ignore); // pipes
+    });
+    await failed(http.get(await listen(server)));
+  });
+  expect(servers).toMatchObject([
+    {
+      by: 'program',
+      code: 'ENOENT',
+      endedAt: { line: lineOf('pipes') },
+      hint: expect.stringContaining('passed it on'),
+    },
+  ]);
+});
+
+test('HTTP/2 headers that are too large to send are not the fault of the peer', async () => {
+  const { clients } = await scene(async ({ listen, failed, ignore }) => {
+    const http2 = require('node:http2');
+    const { port } = await listen(http2.createServer());
+    const session = http2.connect(`http://127.0.0.1:${port}`).on('error', ignore);
+    await failed(session.request({ cookie: 'x'.repeat(90_000) }));
+  });
+  expect(clients).toMatchObject([{ by: 'protocol', phase: 'send', code: 'NGHTTP2_FRAME_SIZE_ERROR' }]);
+});
+
+test('an HTTP/2 session that breaks is one failure, and not another as its socket closes', async () => {
+  const { clients } = await scene(async ({ http, net, listen, ignore }) => {
+    const site = await listen(http.createServer());
+    const socket = net.connect(site);
+    const session = require('node:http2').connect(`http://127.0.0.1:${site.port}`, { createConnection: () => socket });
+    session.on('error', ignore).request().on('error', ignore);
+    await new Promise((resolve) => socket.on('close', resolve));
+  });
+  expect(clients).toMatchObject([{ by: 'protocol', code: 'ERR_HTTP2_ERROR', hint: expect.stringContaining('HTTP/1') }]);
+});
+
 test('TLS options that leave nothing to offer are not the fault of the peer', async () => {
   const { clients } = await scene(async ({ net, listen, failed, ignore }) => {
     const site = await listen(net.createServer((peer) => peer.on('error', ignore).resume()));

@@ -36,6 +36,19 @@ test.each(['pass', 'handle'])('a program that carries on prints and stores nothi
   expect(await runTraced(job, { args: [mode] })).toMatchObject({ code: 0, stderr: '', findings: [] });
 });
 
+test('a failure with no line of the program names the setting that finds it', async () => {
+  const library = writeProgram(
+    `exports.get = (url) => new Promise((resolve) => setImmediate(() => fetch(url).catch(resolve)));`,
+    'node_modules/later/index.js',
+  );
+  const app = writeProgram(`require(${JSON.stringify(library)}).get('http://127.0.0.1:${server.address().port}/');`);
+  const env = { SOCKET_TRACER_FAILURES: 'true' };
+  const [, name, value] = /(SOCKET_TRACER_\w+)=(\w+)/.exec((await runTraced(app, { env })).stderr);
+  const { stderr } = await runTraced(app, { env: { ...env, [name]: value } });
+  expect(stderr).toMatch(/sent at .*app\.js:1:/);
+  expect(stderr).not.toContain(name);
+});
+
 test('run explains if the command fails or if it is asked to, and otherwise counts', async () => {
   const [failing, asked, passing] = await Promise.all([run([], 'fail'), run(['--failures'], 'pass'), run([], 'pass')]);
   expect(failing).toMatchObject({ code: 3, stderr: expect.stringMatching(EXPLAINED) });

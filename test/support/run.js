@@ -57,6 +57,7 @@ const runNode = (args, options) => startNode(args, options).done;
 /** Writes a program, given as text or as a function to call, to a scratch folder. */
 function writeProgram(source, name = 'app.js') {
   const file = path.join(scratch(), name);
+  fs.mkdirSync(path.dirname(file), { recursive: true });
   fs.writeFileSync(file, typeof source === 'function' ? `(${source})();\n` : source);
   return file;
 }

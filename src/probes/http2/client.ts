@@ -15,6 +15,7 @@ import { readSymbol } from '../../support/symbols';
 import type { RawReadable, RawSocket } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { tag, tagOf } from '../hooking/tags';
+import { reportExchange } from '../net/bad-ends';
 import { closeOfLease } from '../net/close';
 import { deadEndOf, readingOf } from '../net/reading';
 import { follow, type NetSocket } from '../net/socket';
@@ -26,6 +27,7 @@ type Headers = Record<string, unknown>;
 type ForeignRequest = ClientExchange & { stream: unknown };
 export type FindForeignRequest = (client: object, record: NetSocket) => ForeignRequest | undefined;
 
+const FRAME_SIZE_ERROR = 6;
 const REFUSED_STREAM = 7;
 const CANCEL = 8;
 
@@ -95,8 +97,12 @@ class Http2Request extends ClientExchange {
     return this.stream?._readableState.ended === true;
   }
 
+  override get unsentBytes(): number {
+    return this.stream?.writableLength ?? 0;
+  }
+
   protected get isSent(): boolean {
-    return this.stream?.writableLength === 0 && this.stream.writableEnded;
+    return this.unsentBytes === 0 && this.stream?.writableEnded === true;
   }
 
   get awaitsServer(): boolean {
@@ -214,7 +220,7 @@ function onStreamClose(stream: RawStream): void {
   onStreamEvent(stream, 'close', undefined);
 }
 
-function onStreamEvent(stream: RawStream, event: string | symbol, argument: unknown): void {
+function onStreamEvent(stream: RawStream, event: string | symbol, argument: unknown, detail?: unknown): void {
   const exchange = tagOf(stream);
   if (!(exchange instanceof Http2Request)) return;
   if (event === 'error' && exchange.badEnd) attribute(argument, exchange.badEnd);
@@ -230,7 +236,14 @@ function onStreamEvent(stream: RawStream, event: string | symbol, argument: unkn
       exchange,
       Object.keys(argument as Headers).flatMap((name) => [name, '']),
     );
-  } else if (event === 'error' && codeOf(argument) === 'ERR_HTTP2_STREAM_ERROR') {
+  } else if (event === 'frameError' && detail === FRAME_SIZE_ERROR) {
+    // nghttp2 has sent nothing, and closes the stream as if the peer had refused it.
+    reportExchange(
+      exchange,
+      { ...closeOfLease(exchange, 'protocol', 'NGHTTP2_FRAME_SIZE_ERROR'), phase: 'send' },
+      null,
+    );
+  } else if (event === 'error' && codeOf(argument) === 'ERR_HTTP2_STREAM_ERROR' && exchange.badEnd?.by !== 'protocol') {
     // A stream that crosses a GOAWAY is refused, which is no answer to its request.
     exchange.wasReset = !(stream.rstCode === REFUSED_STREAM && (exchange.pool as SessionPool).session.closed);
     fail(socket, exchange, closeOfLease(exchange, 'peer', 'ERR_HTTP2_STREAM_ERROR'));

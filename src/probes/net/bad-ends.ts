@@ -74,7 +74,7 @@ export function judgeLateError(record: NetSocket, error: unknown): void {
 /** A library may give up with `end()`. So may a client that has no more to say and still waits, so most verdicts wait. */
 export function judgeEnd(record: NetSocket): void {
   const { owner } = record;
-  if (record.badEnd || record.parting || record.idle || !record.isListed || owner?.isDone) return;
+  if (record.badEnd || record.parting || record.idle || !record.isListed || owner?.isDone || owner?.badEnd) return;
   if (!owner && record.emitting !== 'timeout' && record.phase === 'idle') return;
   const close = closeOf(record, undefined);
   if (close.by === 'peer' || (!owner && isRoutine(record, close))) return;
@@ -112,14 +112,10 @@ export function reportExchange(exchange: Exchange, close: Close, error: unknown,
   const socket = exchange.socket as NetSocket | null;
   if (!exchange.badEnd && !isDone(exchange, close) && !isDroppedRedirect(exchange, close)) {
     const code = codeSeenOn(exchange, close.code ?? (error ? codeOf(error) : null));
-    exchange.badEnd = endBadly({
-      close,
-      code,
-      error,
-      socket,
-      lease: exchange,
-      endedAt: placesOf(socket, close, stack),
-    });
+    // pipeline() passes its source's error on from a stack that does not show the program.
+    const piped = error && close.by === 'program' && exchange.feed?.state() === 'gone' ? exchange.feed.origin : null;
+    const endedAt = [...placesOf(socket, close, stack), piped];
+    exchange.badEnd = endBadly({ close, code, error, socket, lease: exchange, endedAt });
   }
   if (exchange.badEnd) attribute(error, exchange.badEnd);
   return exchange.badEnd;

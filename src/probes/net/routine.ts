@@ -17,6 +17,7 @@ export function isRoutine(record: NetSocket, close: Close): boolean {
   // A probe of a port sends nothing.
   if (phase === 'dns' || phase === 'connect' || phase === 'tls') return record.side === 'server' && isSilent(record);
   if (record.idle || record.servesHttp) return phase === 'idle';
+  if (record.side === 'client' && record.talk?.isMisunderstood && !record.isUpgraded) return false;
   if (by === 'peer' || by === 'system') return isRoutineLeave(record, close);
   return isRoutineHangUp(record, close);
 }
@@ -38,7 +39,8 @@ function isRoutineLeave(record: NetSocket, { code, phase, waitedMs, at }: Close)
 
 function isRoutineHangUp(record: NetSocket, { by, code, phase, waitedMs, expired }: Close): boolean {
   const isClient = record.side === 'client';
-  if (expired && isClient && !record.written) return false;
+  const awaitsGreeting = by === 'timeout' && phase === 'answer' && record.hasReader;
+  if ((expired || awaitsGreeting) && isClient && !record.written) return false;
   if (code !== null && !DISMISSALS.includes(code)) return false;
   if (phase === 'idle') return true;
   if (phase === 'send') return waitedMs < GOODBYE_MS && record.unsentBytes <= LONGEST_GOODBYE_BYTES;

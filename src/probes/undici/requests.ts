@@ -49,8 +49,12 @@ export class UndiciExchange extends ClientExchange {
     return budget.dispatch;
   }
 
+  override get unsentBytes(): number {
+    return this.stream?.writableLength ?? super.unsentBytes;
+  }
+
   protected get isSent(): boolean {
-    return this.bodySent && (this.stream?.writableLength ?? this.socket?.unsentBytes) === 0;
+    return this.bodySent && this.unsentBytes === 0;
   }
 
   get awaitsServer(): boolean {

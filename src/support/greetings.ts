@@ -19,6 +19,9 @@ export function protocolOf(chunk: unknown): Protocol | null {
   for (const starts of STARTS) {
     for (let index = 1; index < starts.length; index++) if (head.startsWith(starts[index] as string)) return starts[0];
   }
+  // A rarer method, and its path.
+  const method = head.slice(0, Math.max(0, head.indexOf(' /')));
+  if (method !== method.toLowerCase() && method === method.toUpperCase()) return 'HTTP';
   // A SETTINGS frame on stream 0, and packet 0 with version 10 of the handshake.
   if (head.startsWith('\0\0') && head.slice(3, 9) === '\x04\0\0\0\0\0') return 'HTTP/2';
   return head.startsWith('\0\0\0\n', 1) && head.charAt(5) >= '3' && head.charAt(5) <= '9' ? 'MySQL' : null;

@@ -5,6 +5,15 @@ const { scene } = require('./support');
 
 const onLinux = process.platform === 'linux' ? test : test.skip;
 
+/** Returns a folder with `key` and `cert`. */
+function makeKeys() {
+  const folder = scratch();
+  const request =
+    'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key -out cert -subj /CN=shop';
+  execFileSync('openssl', request.split(' '), { cwd: folder, stdio: 'ignore' });
+  return folder;
+}
+
 describe('on a server', () => {
   test('a listen() that fails, with its line', async () => {
     const { failures, result, lineOf } = await scene(async ({ net, listen, failed, tracer }) => {
@@ -74,10 +83,7 @@ describe('on a server', () => {
   });
 
   test('a certificate that is refused, by the client and by the server', async () => {
-    const KEYS = scratch();
-    const request =
-      'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -keyout key -out cert -subj /CN=shop';
-    execFileSync('openssl', request.split(' '), { cwd: KEYS, stdio: 'ignore' });
+    const KEYS = makeKeys();
     const { servers, clients } = await scene(
       async ({ listen, failed, ignore, until, tracer }) => {
         const tls = require('node:tls');
@@ -321,7 +327,7 @@ test.each([
   ['a binary protocol', 'AMQP\0\0\t\x01', ['wrong-protocol']],
   ['Redis', '*1\r\n$4\r\nPING\r\n', ['wrong-protocol']],
   ['bad HTTP', 'GET / HTTP/1.1\r\nno colon\r\n\r\n', null],
-  ['HTTP of a rare method', 'PROPFIND / HTTP/1.0\r\n\r\n', null],
+  ['bad HTTP of a rare method', 'PROPFIND / HTTP/1.1\r\nno colon\r\n\r\n', null],
 ])('a client that speaks %s to a web server, which answers and closes', async (_, WORDS, clues) => {
   const { clients } = await scene(
     async ({ net, http, listen, once }) => {
@@ -518,6 +524,29 @@ describe('routine ends are no failures', () => {
       await sleep(20);
     });
     expect(failures).toEqual([]);
+  });
+
+  test('the end of a connection that a server has wrapped in TLS by itself, as for STARTTLS', async () => {
+    const { failures, result: findings } = await scene(
+      async ({ net, listen, once, tracer }) => {
+        const tls = require('node:tls');
+        const [key, cert] = ['key', 'cert'].map((name) =>
+          require('node:fs').readFileSync(`${process.env.KEYS}/${name}`),
+        );
+        const server = net.createServer();
+        const client = tls.connect({ ...(await listen(server)), rejectUnauthorized: false });
+        const secured = new tls.TLSSocket((await once(server, 'connection'))[0], { isServer: true, key, cert });
+        secured.on('data', () => {
+          secured.write('221 bye\r\n');
+          secured.destroy();
+        });
+        client.write('QUIT\r\n');
+        await Promise.all([once(client, 'data'), once(secured, 'close'), once(client, 'close')]);
+        return tracer.findings();
+      },
+      { KEYS: makeKeys() },
+    );
+    expect({ failures, findings }).toEqual({ failures: [], findings: [] });
   });
 
   test('a client that ends its side late, and then gets its answer', async () => {

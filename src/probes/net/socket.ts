@@ -77,7 +77,10 @@ export class NetSocket extends Connection {
     const { socket } = this;
     // Node keeps the name only if it has to look it up.
     if (socket.connecting) return socket._host && this.lookup !== 'answered' ? 'dns' : 'connect';
-    return socket.secureConnecting || socket._secureEstablished === false ? 'tls' : null;
+    // Node checks the certificate at 'secure'. A socket from new TLSSocket(), as for STARTTLS, is `secureConnecting` for ever.
+    return socket._secureEstablished === false || (socket.secureConnecting && this.emitting === 'secure')
+      ? 'tls'
+      : null;
   }
 
   /** Not by `encrypted`, which a program behind a proxy may set on a plain socket. */

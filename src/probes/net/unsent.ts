@@ -41,8 +41,8 @@ export function noticeLastWrite(
 }
 
 function isReady(stream: Writable): boolean {
-  const { connecting, secureConnecting } = stream as { connecting?: boolean; secureConnecting?: boolean };
-  return !connecting && !secureConnecting;
+  const { connecting, _secureEstablished } = stream as { connecting?: boolean; _secureEstablished?: boolean };
+  return !connecting && _secureEstablished !== false;
 }
 
 function followsBulk(record: NetSocket, chunk: unknown): boolean {

@@ -96,11 +96,16 @@ export const abandonedPool: Rule = {
         reported: false,
         awaitsVerdict: false,
       });
-      const place = key ? places.of(key, create) : placeOfPool.get(pool);
+      const place = key ? (places.get(key) ?? renamedTo(key) ?? places.of(key, create)) : placeOfPool.get(pool);
       if (!place) return undefined;
       placeOfPool.set(pool, place);
       place.hasClosed ||= pool.wasClosed(lastSocket);
       return place;
+    }
+
+    /** A chain changes when some report's source map shows that a frame of it is a compiler's or a package's. */
+    function renamedTo(key: string): Place | undefined {
+      return [...places.values()].find(({ origin }) => callChain(origin) === key);
     }
 
     /** Takes the pool off the list if it has been used since it was put there. */

@@ -1,3 +1,4 @@
+const { runTraced, writeProgram } = require('../support/run');
 const { testRule } = require('./support/rule-tester');
 
 testRule('abandoned-pool', {
@@ -170,4 +171,30 @@ testRule('abandoned-pool', {
       },
     },
   ],
+});
+
+test("a place stays one when another finding's source map shows that some of its frames are the compiler's", async () => {
+  const program = async () => {
+    const http = require('node:http');
+    const { once } = require('node:events');
+    const sleep = require('node:timers/promises').setTimeout;
+    const server = http.createServer({ keepAliveTimeout: 60_000 }, (req, res) => res.end());
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const call = async (isFaulty) => {
+      if (isFaulty) new (require('node:net').Socket)().on('error', () => {}).write('early');
+      const agent = new http.Agent({ keepAlive: true });
+      const [response] = await once(http.get({ host: '127.0.0.1', port: server.address().port, agent }), 'response');
+      await once(response.resume(), 'end');
+    };
+    for (let round = 0; round < 6; round++) {
+      await call(round === 3);
+      // Each pool is to be swept before the next is made, and the last to lie unused for the patience.
+      await sleep(round < 5 ? 60 : 300);
+    }
+    process.exit();
+  };
+  const compilerOptions = { target: 'es2016', inlineSourceMap: true };
+  const { outputText } = require('typescript').transpileModule(`(${program})();`, { compilerOptions });
+  const { findings } = await runTraced(writeProgram(outputText), { env: { SOCKET_TRACER_PATIENCE_MS: '100' } });
+  expect([...new Set(findings.map(({ rule }) => rule))]).toEqual(['write-before-connect', 'abandoned-pool']);
 });

@@ -36,11 +36,12 @@ export class FailureLog {
   add(end: BadEnd): Entry {
     const likeness = likenessOf(end);
     const isRepeat = this.latest !== undefined && isAlike(likeness, this.latest.likeness);
-    const known = isRepeat ? this.latest : this.entries.get(keyOf(likeness));
+    const key = isRepeat ? null : keyOf(likeness);
+    const known = key === null ? this.latest : this.entries.get(key);
     const isFlood = known?.isFlooding(end) === true;
     const facts = isFlood ? known.facts : factsOf(end);
     const entry = known ?? new Entry(likeness, facts);
-    if (!isRepeat) this.putLast(keyOf(likeness), (this.latest = entry));
+    if (key !== null) this.putLast(key, (this.latest = entry));
     this.byClose.set(end.close, entry);
     if (isFlood) return entry.repeat();
     entry.add(facts, originsOf(end), [...end.endedAt, ...this.endingsOnServer(end, facts)]);

@@ -5,7 +5,7 @@ import { RUN_VARIABLE, type RunNews, type RunLogEntry, type RunSetup } from '../
 import { openSockets } from '../model/registry';
 import { RealDate } from '../support/clock';
 import { usingFile } from '../support/descriptors';
-import { threads } from '../support/threads';
+import { threadId, threads } from '../support/threads';
 import type { Env } from './settings';
 
 const NEW_SOCKET_CHANNELS = ['net.client.socket', 'net.server.socket'];
@@ -47,7 +47,7 @@ export class RunReceipt {
   }
 
   tell(news: RunNews): void {
-    const thread = `${process.pid} ${threads().threadId} ${this.startedAt}`;
+    const thread = `${process.pid} ${threadId()} ${this.startedAt}`;
     if (this.setup.news) append(this.setup.news, { thread, ...news });
   }
 
@@ -68,7 +68,7 @@ export class RunReceipt {
     this.state = state;
     const { pid, argv } = process;
     const { startedAt } = this;
-    const entry: RunLogEntry = { pid, threadId: threads().threadId, startedAt, script: argv[1] ?? '', state };
+    const entry: RunLogEntry = { pid, threadId: threadId(), startedAt, script: argv[1] ?? '', state };
     append(this.setup.log, entry);
   }
 }

@@ -24,7 +24,7 @@ interface SocketFailure {
   readonly ownerOrigin: Stack | null;
   readonly borrowedAt: Stack | null;
   readonly listenHint: string | undefined;
-  callback: number;
+  readonly callback: number;
 }
 
 let latest: SocketFailure | null = null;

@@ -61,11 +61,23 @@ async function reach(socket, { transport, phase }) {
   return inner;
 }
 
+const usedPorts = new Set();
+
+/** A scene's failures are told from earlier ones by their peer, and the kernel may give a port twice. */
+async function listenAnew(server, at) {
+  await once(server.listen(at), 'listening');
+  if (at.path) return;
+  const { port } = server.address();
+  if (!usedPorts.has(port)) return void usedPorts.add(port);
+  await once(server.close(), 'close');
+  await listenAnew(server, at);
+}
+
 async function play(scene) {
   const { transport, ending, waitMs } = scene;
   const server = net.createServer((socket) => socket.on('error', () => {}));
   const at = transport === 'unix' ? { path: path.join(scratch(), 'peer.sock') } : { host: '127.0.0.1', port: 0 };
-  await once(server.listen(at), 'listening');
+  await listenAnew(server, at);
   const address = at.path ? at : { ...at, port: server.address().port };
   if (ending === 'refuses') await once(server.close(), 'close');
   const answered = once(client.child, 'message');

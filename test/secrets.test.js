@@ -1,6 +1,6 @@
 // Any string of the program's may hold a credential. Random ones are planted wherever a report could pick them up.
 const fc = require('fast-check');
-const { redactAddress, redactPath } = require('../src/support/redact.ts');
+const { isSameRoute, redactAddress, redactPath } = require('../src/support/redact.ts');
 const { messageOf } = require('../src/support/text.ts');
 const { always, credentials } = require('./support/credentials');
 const { startReceiver } = require('./support/otlp-receiver');
@@ -33,6 +33,16 @@ test('no part of a password passes as a host, a path or a request target', () =>
     }),
     { numRuns: 2000 },
   );
+});
+
+test('two targets count as one route only if they are shown alike', () => {
+  const segment = fc.constantFrom('', 'items', 'v1', 'v2', 'v123', 'vx1', '7', 'sku12', 'a1-b2', 'Token', '?q=1', '#1');
+  const target = fc.array(segment, { maxLength: 3 }).map((segments) => `/${segments.join('/')}`);
+  fc.assert(
+    fc.property(target, target, (one, other) => !isSameRoute(one, other) || redactPath(one) === redactPath(other)),
+    { numRuns: 20_000 },
+  );
+  expect(isSameRoute('/v1/items/7/tags?page=2', '/v1/items/sku12/tags')).toBe(true);
 });
 
 test('ordinary addresses are shown whole', () => {

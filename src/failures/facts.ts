@@ -7,7 +7,7 @@ import { loopBlocks, threadPoolJams } from '../model/event-loop';
 import { ClientExchange } from '../model/exchange';
 import { ownServerAt } from '../model/own-servers';
 import type { Peer } from '../model/peer';
-import { Exchange, type Connection } from '../model/records';
+import { Exchange, type Connection, type Request } from '../model/records';
 import type { Timeline } from '../model/timeline';
 import type { Stack } from '../stacks/frame';
 import { makerBehind } from '../stacks/makers';
@@ -69,11 +69,16 @@ export interface Facts {
 }
 
 export function likenessOf(sighting: Sighting): Likeness {
-  const { close, code, socket, lease } = sighting;
+  const { close, code, socket } = sighting;
   const side = close.phase === 'listen' ? 'server' : (socket?.side ?? 'client');
   const peer = socket && side === 'server' ? socket.addresses().local : (peerOf(sighting)?.name ?? null);
-  const request = lease && 'path' in lease ? `${redactMethod(lease.method)} ${redactPath(lease.path)}`.trim() : null;
+  const sent = requestOf(sighting);
+  const request = sent && `${redactMethod(sent.method)} ${redactPath(sent.path)}`.trim();
   return { side, peer, request, phase: close.phase, by: close.by, code };
+}
+
+export function requestOf({ lease }: Sighting): Request | null {
+  return lease && 'path' in lease ? lease : null;
 }
 
 export function peerOf({ socket, peer, pool }: Sighting): Peer | null {

@@ -1,16 +1,17 @@
 // The most recent failures of this thread.
-import { keyOf, type Likeness } from '../contract/failure';
+import { keyOf } from '../contract/failure';
 import { closeBehind, type BadEnd } from '../model/bad-end';
-import type { Close } from '../model/close';
 import { ownServerAt } from '../model/own-servers';
 import { portOf } from '../model/peer';
 import { Lease } from '../model/records';
 import { openWindow } from '../stacks/async-window';
 import { budget } from '../stacks/budget';
 import type { Stack } from '../stacks/frame';
+import { keepingLastMatch } from '../support/last-match';
 import { peek } from '../support/peek';
+import { isSameRoute } from '../support/redact';
 import { Entry } from './entry';
-import { factsOf, likenessOf, originsOf, peerOf, type Facts } from './facts';
+import { factsOf, likenessOf, originsOf, peerOf, requestOf, type Facts } from './facts';
 
 export const MAX_ENTRIES = 200;
 /** A chain of causes is a few long. This only ends one that is a circle, or a flood of errors in one. */
@@ -22,11 +23,17 @@ const REPEATS_BEFORE_LOOK = 2;
 const LOOK_MS = 1000;
 const PAUSE_AFTER_LOOK_MS = 600_000;
 
+interface Latest {
+  readonly entry: Entry;
+  /** These two are not redacted, and only compared. */
+  readonly method: string | undefined;
+  readonly path: string | undefined;
+}
+
 export class FailureLog {
   /** The least recent comes first. */
   private readonly entries = new Map<string, Entry>();
-  private readonly byClose = new WeakMap<Close, Entry>();
-  private latest: Entry | undefined;
+  private latest: Latest | undefined;
   private latestDrop: { port: string; at: number; endings: BadEnd['endedAt'] } | null = null;
   private nextLookAt = 0;
 
@@ -34,21 +41,9 @@ export class FailureLog {
   constructor(private readonly evicted: (entry: Entry) => void) {}
 
   add(end: BadEnd): Entry {
-    const likeness = likenessOf(end);
-    const isRepeat = this.latest !== undefined && isAlike(likeness, this.latest.likeness);
-    const key = isRepeat ? null : keyOf(likeness);
-    const known = key === null ? this.latest : this.entries.get(key);
-    const isFlood = known?.isFlooding(end) === true;
-    const facts = isFlood ? known.facts : factsOf(end);
-    const entry = known ?? new Entry(likeness, facts);
-    if (key !== null) this.putLast(key, (this.latest = entry));
-    this.byClose.set(end.close, entry);
-    if (isFlood) return entry.repeat();
-    entry.add(facts, originsOf(end), [...end.endedAt, ...this.endingsOnServer(end, facts)]);
-    if (likeness.side === 'server')
-      this.latestDrop = { port: portOf(likeness.peer), at: facts.at, endings: end.endedAt };
-    else if (!entry.origin && entry.count >= REPEATS_BEFORE_LOOK) this.lookForLine(end);
-    return entry;
+    const { latest } = this;
+    const isFlood = latest !== undefined && latest.entry.isFlooding(end) && repeats(end, latest);
+    return (end.close.loggedAs = isFlood ? latest.entry.repeat() : keepingLastMatch(() => this.lookUp(end)));
   }
 
   /** The most recent comes first. */
@@ -60,12 +55,29 @@ export class FailureLog {
   behind(error: unknown): Entry | undefined {
     const errors = [error];
     for (const one of errors) {
-      const close = closeBehind(one);
-      const entry = close && this.byClose.get(close);
-      if (entry) return entry;
+      const entry = closeBehind(one)?.loggedAs;
+      if (entry instanceof Entry) return entry;
       if (errors.length < MAX_ERRORS_FOLLOWED) errors.push(...innerErrors(one));
     }
     return undefined;
+  }
+
+  private lookUp(end: BadEnd): Entry {
+    const likeness = likenessOf(end);
+    const key = keyOf(likeness);
+    const known = this.entries.get(key);
+    const isFlood = known?.isFlooding(end) === true;
+    const facts = isFlood ? known.facts : factsOf(end);
+    const entry = known ?? new Entry(likeness, facts);
+    const { method, path } = requestOf(end) ?? {};
+    this.putLast(key, entry);
+    this.latest = { entry, method, path };
+    if (isFlood) return entry.repeat();
+    entry.add(facts, originsOf(end), [...end.endedAt, ...this.endingsOnServer(end, facts)]);
+    if (likeness.side === 'server')
+      this.latestDrop = { port: portOf(likeness.peer), at: facts.at, endings: end.endedAt };
+    else if (!entry.origin && entry.count >= REPEATS_BEFORE_LOOK) this.lookForLine(end);
+    return entry;
   }
 
   private putLast(key: string, entry: Entry): void {
@@ -98,10 +110,13 @@ export class FailureLog {
   }
 }
 
-/** Cheaper than their keys, which an outage would build and hash for each call. */
-function isAlike(a: Likeness, b: Likeness): boolean {
-  const hasSameEnd = a.by === b.by && a.phase === b.phase && a.code === b.code;
-  return hasSameEnd && a.side === b.side && a.peer === b.peer && a.request === b.request;
+/** Cheaper than a likeness and its key, which an outage would build and hash for each call. */
+function repeats(end: BadEnd, { entry: { likeness }, method, path }: Latest): boolean {
+  const { close, code, socket } = end;
+  const request = requestOf(end);
+  const hasSameEnd = close.by === likeness.by && close.phase === likeness.phase && code === likeness.code;
+  const hasSamePeer = likeness.side === 'client' && socket?.side === 'client' && socket.peer?.name === likeness.peer;
+  return hasSameEnd && hasSamePeer && request?.method === method && isSameRoute(request?.path ?? '', path ?? '');
 }
 
 /** Besides the standard two: Sequelize's `original` and node-redis's `originalError`. */

@@ -10,7 +10,7 @@ import type { Work } from '../model/slices';
 import { adoptDriverPool } from '../libraries';
 import type { RawSocket } from '../probes/hooking/internals';
 import { Probe } from '../probes/hooking/probe';
-import { keepTagsIn } from '../probes/hooking/tags';
+import { keepTagsIn } from '../support/tags';
 import { adoptOlder } from '../probes/net/older';
 import { follow, type NetSocket } from '../probes/net/socket';
 import { activeHandles } from '../snapshot/event-loop';

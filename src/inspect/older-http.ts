@@ -5,7 +5,7 @@ import type { Pool } from '../model/records';
 import { watchPool } from '../model/registry';
 import type { Work } from '../model/slices';
 import type { RawAgent, RawClientRequest, RawResponse } from '../probes/hooking/internals';
-import { tag } from '../probes/hooking/tags';
+import { tag } from '../support/tags';
 import { isAgent, poolOf } from '../probes/http/agent-pool';
 import { NodeRequest } from '../probes/http/request';
 import { onRequest } from '../probes/http/server';

@@ -5,7 +5,7 @@ import type { Pool } from '../model/records';
 import { watchPool } from '../model/registry';
 import type { Work } from '../model/slices';
 import type { UndiciRequest } from '../probes/hooking/internals';
-import { tag, tagOf } from '../probes/hooking/tags';
+import { tag, tagOf } from '../support/tags';
 import { isClientSession, noticeSession } from '../probes/http2/client';
 import { openStreamsOf, sessionOf } from '../probes/net/safeguards';
 import type { NetSocket } from '../probes/net/socket';

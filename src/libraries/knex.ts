@@ -7,7 +7,7 @@ import type { Library, PoolReader } from '../probes/drivers/library';
 import { followedPool, newPool, type FollowedPool, noticeTransactionEnd, poolOf } from '../probes/drivers/pool';
 import { isObject } from '../probes/drivers/wire';
 import type { Probe } from '../probes/hooking/probe';
-import { tag, tagOf } from '../probes/hooking/tags';
+import { tag, tagOf } from '../support/tags';
 import { budget, type StackBudget } from '../stacks/budget';
 import type { Stack } from '../stacks/frame';
 import { hookTarn, TARN, tarnReader, upcoming, type Tarn } from './tarn';

@@ -9,7 +9,7 @@ import type { ConnectionReader, Library, Methods } from '../probes/drivers/libra
 import { hookListeners } from '../probes/drivers/listeners';
 import { connectionOf, misuse, noticeQuery } from '../probes/drivers/pool';
 import type { Probe } from '../probes/hooking/probe';
-import { tag, tagOf } from '../probes/hooking/tags';
+import { tag, tagOf } from '../support/tags';
 import { poolOf } from '../probes/drivers/pool';
 import { currentTick } from '../support/clock';
 import {

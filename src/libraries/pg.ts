@@ -10,7 +10,7 @@ import { hookListeners } from '../probes/drivers/listeners';
 import { misuse, newBorrow, noteRelease, noticeQuery, type FollowedPool } from '../probes/drivers/pool';
 import { isObject } from '../probes/drivers/wire';
 import type { Probe } from '../probes/hooking/probe';
-import { tag, tagOf } from '../probes/hooking/tags';
+import { tag, tagOf } from '../support/tags';
 import { poolOf } from '../probes/drivers/pool';
 import { entry } from '../stacks/capture';
 import { peek } from '../support/peek';

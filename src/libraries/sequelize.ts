@@ -7,7 +7,7 @@ import type { Library, Methods, PoolReader } from '../probes/drivers/library';
 import { newBorrow, newPool, type FollowedPool, noticeTransactionEnd, poolOf } from '../probes/drivers/pool';
 import { isObject } from '../probes/drivers/wire';
 import type { Probe } from '../probes/hooking/probe';
-import { tag, tagOf } from '../probes/hooking/tags';
+import { tag, tagOf } from '../support/tags';
 import { budget } from '../stacks/budget';
 import type { Stack } from '../stacks/frame';
 import { peek } from '../support/peek';

@@ -4,7 +4,7 @@ import { exportedPrototype, hookOnce } from '../probes/drivers/classes';
 import type { Library, Methods, PoolReader } from '../probes/drivers/library';
 import { followedPool, newBorrow, newPool, poolOf, type FollowedPool } from '../probes/drivers/pool';
 import type { Probe } from '../probes/hooking/probe';
-import { tag, tagOf } from '../probes/hooking/tags';
+import { tag, tagOf } from '../support/tags';
 import { firstOutsideNode, type Stack } from '../stacks/frame';
 import { peek } from '../support/peek';
 

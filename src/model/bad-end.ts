@@ -1,5 +1,6 @@
 // A dial, a lease or a connection that has ended before its work was done. Failures are made of these.
 import type { Stack } from '../stacks/frame';
+import { tag, tagOf } from '../support/tags';
 import type { Close } from './close';
 import type { Peer } from './peer';
 import type { Connection, Lease, Pool, Request } from './records';
@@ -19,13 +20,27 @@ export interface BadEnd {
   readonly pool?: Pool | null;
 }
 
-/** The close that each error came of. An error that is passed on to a second socket says nothing of that one's peer. */
-const closesOfErrors = new WeakMap<object, Close>();
+/** What hangs on an error. A weak map would be too dear for an outage. */
+export class ErrorSource {
+  /** An error that is passed on to a second socket says nothing of that one's peer, so this stays the first. */
+  close: Close | undefined = undefined;
+  /** See probes/net/crashes.ts. */
+  socketFailure: object | undefined = undefined;
+}
+
+export function sourceOf(error: unknown): ErrorSource | undefined {
+  const source = typeof error === 'object' && error !== null ? tagOf(error) : undefined;
+  return source instanceof ErrorSource ? source : undefined;
+}
+
+export function addSourceTo(error: object): ErrorSource {
+  return sourceOf(error) ?? tag(error, new ErrorSource());
+}
 
 export function closeBehind(error: unknown): Close | undefined {
-  return closesOfErrors.get(error as object);
+  return sourceOf(error)?.close;
 }
 
 export function attribute(error: unknown, close: Close): void {
-  if (typeof error === 'object' && error !== null && !closesOfErrors.has(error)) closesOfErrors.set(error, close);
+  if (typeof error === 'object' && error !== null) addSourceTo(error).close ??= close;
 }

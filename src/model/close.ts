@@ -17,6 +17,8 @@ export interface Close {
   readonly loss: Loss | null;
   readonly discard: Discard | null;
   readonly cutShort: CutShort | null;
+  /** The log of failures notes here under which entry it has counted this one. */
+  loggedAs: object | null;
 }
 
 /** `failed`: it never came to serve. `dropped`: the peer closed it later. */

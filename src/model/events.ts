@@ -42,7 +42,7 @@ export interface Crash {
 }
 
 export interface Events {
-  /** `connect()` was called on a socket that is not new, or towards a peer that has lately lost a connection. */
+  /** `connect()` was called on a socket that is not new, or in an outage, if it is sampled or looks suspect. */
   dialled(socket: Connection, dial: Dial): void;
   /** Data is written to a socket that is not both open and in use, or another MiB to a stream that has asked for a pause. */
   wrote(socket: Connection, write: Write | Backlog): void;
@@ -54,7 +54,7 @@ export interface Events {
   timedOut(socket: Connection, timeout: FiredTimeout): void;
   /** The first `end()` of a socket that has had listeners added while it was in use. */
   ended(socket: Connection): void;
-  /** A request has ended before its work was done. `exchange` is null for a server's HTTP/2 stream. */
+  /** A request with a connection has ended before its work was done. `exchange` is null for a server's HTTP/2 stream. */
   leaseFailed(socket: Connection, exchange: ClientExchange | null, close: Close): void;
   /** The first `destroy()` of a connection whose close is not routine. The handle and the owners are still there. */
   closed(socket: Connection, close: Close): void;

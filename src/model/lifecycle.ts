@@ -1,11 +1,12 @@
 // A socket's way from connect() to 'close'.
 import type { Stack } from '../stacks/frame';
+import { isFollowingLineage } from '../stacks/lineage';
 import { activeSpan } from '../support/active-span';
 import { coarseNow } from '../support/clock';
 import type { Close } from './close';
 import { events, type Dial } from './events';
 import { lives } from './life-observer';
-import { isTroubled, noteTrouble } from './losses';
+import { noteLoss, outageAt, type Outage } from './outage';
 import { abandon } from './ownership';
 import { noteDial } from './peer';
 import type { Connection } from './records';
@@ -14,12 +15,14 @@ import { note, noteError, Step } from './timeline';
 
 export function dial(socket: Connection, attempt: Dial): void {
   const { again, peer, origin } = attempt;
+  const at = coarseNow();
+  const outage = outageAt(peer);
+  outage?.dial(attempt.path, at);
   if (again) {
     socket.history?.refresh();
     events.dialled(socket, attempt);
     socket.rounds++;
   }
-  const at = coarseNow();
   note(socket, Step.connect, at);
   socket.dials++;
   socket.neverDialled = false;
@@ -31,7 +34,12 @@ export function dial(socket: Connection, attempt: Dial): void {
   socket.errorCode = socket.close = socket.badEnd = socket.ending = socket.talk = null;
   if (peer) noteDial(peer, origin, at);
   begin(socket, origin, at);
-  if (!again && peer && isTroubled(peer.name)) events.dialled(socket, attempt);
+  if (!again && outage && (origin || outage.mayMultiply || outage.mayLoop || isLookedInto(outage)))
+    events.dialled(socket, attempt);
+}
+
+function isLookedInto(outage: Outage): boolean {
+  return outage.isWatched || isFollowingLineage();
 }
 
 export function connected(socket: Connection): void {
@@ -51,7 +59,10 @@ export function accept(socket: Connection, origin: Stack | null): void {
 }
 
 function begin(socket: Connection, origin: Stack | null, at: number): void {
-  socket.openedAt = socket.phaseSince = at;
+  socket.openedAt = socket.phaseSince = socket.movedAt = at;
+  // V8 takes a field for constant until its second write, and would drop the code that makes records at the first sweep.
+  socket.movedBytes = 0;
+  socket.swept = socket.dials > 1;
   socket.origin = origin;
   if (lives.observer?.wantsSpans()) socket.trace = activeSpan();
   list(socket);
@@ -92,8 +103,8 @@ export function destroy(socket: Connection, close: Close): void {
     socket.errorCode = code;
     noteError(socket, at, code);
   }
-  if (close.loss && socket.peer) noteTrouble(socket.peer.name);
-  if (isEventful(socket, close)) events.closed(socket, close);
+  const outage = close.loss && socket.peer && noteLoss(socket.peer, close.loss, at, socket.origin);
+  if (isEventful(socket, close, outage)) events.closed(socket, close);
   abandon(socket, close);
   note(socket, Step.destroy, at);
   socket.stage = 'closing';
@@ -105,12 +116,13 @@ export function destroy(socket: Connection, close: Close): void {
 }
 
 /** Most connections close with nothing stalled, piled up or cut short, and that is no rule's business. */
-function isEventful(
-  { history, swept, owner, pool, badEnd }: Connection,
-  { code, expired, loss, discard }: Close,
-): boolean {
-  if (code !== null || expired || loss !== null || discard !== null) return true;
-  return badEnd !== null || history !== null || swept || pool?.sockets === 1 || (owner !== null && !owner.mayClose);
+function isEventful(socket: Connection, close: Close, outage: Outage | null): boolean {
+  const { history, swept, owner, pool, badEnd } = socket;
+  if (history !== null || swept || close.discard !== null) return true;
+  // Nor is a first dial that has merely failed, and an outage has thousands of those.
+  if (outage && socket.dials === 1 && !socket.established) return close.cutShort !== null || isLookedInto(outage);
+  if (close.code !== null || close.expired || outage !== null || badEnd !== null) return true;
+  return pool?.sockets === 1 || owner?.mayClose === false;
 }
 
 export function errored(socket: Connection, code: string): void {

@@ -25,7 +25,7 @@ export function acquire(socket: Connection, exchange: ClientExchange): void {
   else series.fresh++;
 
   join(socket, exchange, Step.acquired, at);
-  exchange.readBefore = idleSince >= 0 ? socket.readWhenIdle : socket.bytesRead;
+  exchange.readBefore = idleSince >= 0 ? socket.readWhenIdle : socket.stage === 'connecting' ? 0 : socket.bytesRead;
 
   if (idleSince >= 0 && previousOwner && previousOwner.status > 0) exchange.idleBeforeMs = at - idleSince;
 
@@ -126,7 +126,7 @@ export function leavePool(socket: Connection): void {
 export function fail(socket: Connection, exchange: ClientExchange, close: Close): void {
   if (exchange.close) return;
   exchange.close = close;
-  events.leaseFailed(socket, exchange, close);
+  if (socket.stage !== 'connecting') events.leaseFailed(socket, exchange, close);
 }
 
 /** The socket is destroyed under its requests and its pool. */

@@ -12,6 +12,8 @@ export interface Peer {
   readonly server: Server;
   /** `host:port`, or the path of a Unix socket. */
   readonly name: string;
+  /** Its address has to be looked up. */
+  readonly isName: boolean;
   /** Shared by all peers past the cap, and then without a server. */
   readonly series: PeerSeries;
   dialledAt: number;
@@ -43,17 +45,13 @@ export function peerAt(address: string, port: number | null): Peer {
 function addPeer(address: string, port: number | null): Peer {
   const server = { address, port };
   const name = nameOf(address, port);
-  if (peers.has(name) || peers.size < MAX_PEERS) {
-    return upsert(peers, name, () => ({
-      server,
-      name,
-      series: { server, reused: 0, fresh: 0 },
-      dialledAt: 0,
-      dialler: null,
-    }));
-  }
+  // No top-level domain ends in a digit.
+  const isName = port !== null && Number.isNaN(Number(address.at(-1))) && !address.includes(':');
+  const peerIn = (series: PeerSeries): Peer => ({ server, name, isName, series, dialledAt: 0, dialler: null });
+  if (peers.has(name) || peers.size < MAX_PEERS)
+    return upsert(peers, name, () => peerIn({ server, reused: 0, fresh: 0 }));
   drop('peers');
-  return { server, name, series: overflow, dialledAt: 0, dialler: null };
+  return peerIn(overflow);
 }
 
 export function noteDial(peer: Peer, origin: Stack | null, at: number): void {

@@ -23,7 +23,9 @@ export class Sweep {
   private running = false;
   private visits: Visits | undefined;
 
-  constructor(private readonly afterTick: () => void) {}
+  constructor(private readonly afterTick: () => void) {
+    this.advanceClock();
+  }
 
   /** Until there is something to visit, the code for it is not loaded. */
   get isNeeded(): boolean {

@@ -47,7 +47,7 @@ export function startProbesAboveNet(start: StartProbe): Probes {
     clientReads: (record) => libraries.noticeReader(record),
   });
   const hookIfRequest = probeHttpClient(start('HTTP client', disownAll));
-  start('HTTP server', disownAll, probeHttpServer);
+  const hookIfResponse = probeHttpServer(start('HTTP server', disownAll));
   start('fastify', undefined, probeFastifyClose);
   const undici = start('undici', disownAll);
   const http2 = start('HTTP/2', disownAll);
@@ -55,6 +55,7 @@ export function startProbesAboveNet(start: StartProbe): Probes {
   const libraries = probeLibraries(start);
 
   let requestsHooked = false;
+  let responsesHooked = false;
   let subscribed = false;
   /** fetch() makes an emitter for each request, and so do many other libraries. */
   const kinds = new WeakMap<object, Kind>();
@@ -86,6 +87,7 @@ export function startProbesAboveNet(start: StartProbe): Probes {
       if (isStream) {
         if (http2Classes.awaitsStream) http2Classes.notice(emitter);
         requestsHooked ||= hookIfRequest(emitter);
+        responsesHooked ||= hookIfResponse(emitter);
         return;
       }
       const prototype = (Object.getPrototypeOf(emitter) as object | null) ?? emitter;

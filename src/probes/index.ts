@@ -4,7 +4,7 @@ import { forgetAll } from '../model/registry';
 import { hasLoaded } from '../support/modules';
 import type * as AboveNet from './above-net';
 import { Probe, type StartProbe } from './hooking/probe';
-import { forgetTags } from './hooking/tags';
+import { forgetTags } from '../support/tags';
 import { loadedObservers, probePipes, probeServerClose, probeSockets, probeTimeouts } from './net';
 import { forgetProtocols, protocols } from './net/protocols';
 

@@ -1,4 +1,5 @@
 import type { ClosedCall } from '../model/late-use';
+import { outageAt } from '../model/outage';
 import type { Peer } from '../model/peer';
 import { firstOutsideNode, nearestOwn, type Stack } from '../stacks/frame';
 import { duration, plural } from '../support/text';
@@ -27,12 +28,10 @@ export const closedClientReused: Rule = {
   create(report, engine) {
     const { clock } = engine;
     const failures = new WeakMap<object, Failures>();
-    /** When a dial to each peer last failed. Calls may fail fast while the program is trying to get back. */
-    const failedDials = engine.growing<{ at: number }>();
 
+    /** Calls may fail fast while the program is trying to get back. */
     function isReconnecting(peer: Peer | null): boolean {
-      const failed = peer ? failedDials.get(peer.name) : undefined;
-      return failed !== undefined && clock.awakeMs - failed.at < clock.longPatienceMs;
+      return clock.awakeMs - (outageAt(peer)?.failedAt ?? -Infinity) < clock.longPatienceMs;
     }
 
     function reused(call: ClosedCall, { calls, since }: Failures, stack: Stack): void {
@@ -60,12 +59,6 @@ export const closedClientReused: Rule = {
     }
 
     return {
-      closed({ peer }, { loss }) {
-        if (loss !== 'failed' || !peer) return;
-        failedDials.delete(peer.name);
-        failedDials.of(peer.name, () => ({ at: clock.awakeMs }));
-      },
-
       usedAfterEnd(call) {
         if (call.of !== 'client') return;
         const { client } = call;

@@ -1,4 +1,5 @@
 import type { Dial } from '../model/events';
+import { watchOutage } from '../model/outage';
 import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
 import { nearestOwn, placeOf } from '../stacks/frame';
@@ -42,6 +43,7 @@ export const connectAttemptCutShort: Rule = {
         if (lastCode === 'ETIMEDOUT' || elapsedMs >= FAIR_CHANCE_MS * abandoned.length) return;
         const target = targets.of(keyOf(socket), () => ({ failures: 0, retry: null, retryFailed: false }));
         if (!target) return;
+        watchOutage(socket.peer);
         target.failures++;
         target.retry = null;
         engine.unless(recovery(target, clock.shortPatienceMs), {

@@ -1,18 +1,16 @@
-import { inbound } from '../model/answers';
-import { isTroubled } from '../model/losses';
+import { outageAt, type Outage } from '../model/outage';
 import type { Connection } from '../model/records';
 import { callersBeforeGap } from '../stacks/async-window';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, isOutsideNode, isOwn, nearestOwn, placeOf, type Stack } from '../stacks/frame';
 import { currentDescent, followLineage, markLineage, stopLineage } from '../stacks/lineage';
+import { upsert } from '../support/collections';
 import { duration } from '../support/text';
 import type { Rule } from './rule';
 import { blameSampled, suspectOpening } from './shared/blame';
-import { Attempt, Outage } from './shared/outage';
 import type { Description } from './violation';
 
-/** A loop is looked into after this many redials without a pause, and reported after this many. */
-const LOOP_SUSPECTED = 20;
+/** A loop is reported after this many redials without a pause. */
 const LOOP_PROVEN = 50;
 /** Dials for incoming requests or a timer's ticks start afresh. In a loop each lies deeper in its lineage than the last. */
 const LOOP_DEEPENINGS = 15;
@@ -29,7 +27,24 @@ const LOOP_HINT =
   'Wait before each new attempt, and double the wait up to a limit: setTimeout(connect, Math.min(100 * 2 ** failures, 30_000)). ' +
   'Set the count back only once a connection has served.';
 
-class Suspect extends Outage {
+/** One dial, made while its lineage was followed. */
+class Attempt {
+  lost = false;
+  /** The dials that its loss has led to. */
+  redials = 0;
+  /** Of those, the ones that were redialled twice in their turn. */
+  forks = 0;
+
+  constructor(
+    readonly suspect: Suspect,
+    public parent: Attempt | null,
+  ) {
+    // No more than two generations are looked back on.
+    if (parent?.parent) parent.parent.parent = null;
+  }
+}
+
+class Suspect {
   redialled = 0;
   forked = 0;
   deepest = 0;
@@ -38,20 +53,9 @@ class Suspect extends Outage {
   selfDriven = false;
   /** The stack of the latest dial that leads to a line of the program. */
   named: Stack | null = null;
-  /** That of the dial which was lost first. A package that redials by itself shows the program only there. */
-  first: Stack | null = null;
   reported = false;
-  /** How many of the requests that have come in are accounted for by a dial. */
-  private requestsMatched = inbound.received - inbound.inFlight;
 
-  /**
-   * Behind a pool or a limiter, each failure sets off the dial of the next request in the queue, which looks like a loop.
-   * So each request that has come in accounts for one dial, as long as some are still waiting.
-   */
-  matchRequest(): boolean {
-    this.requestsMatched = Math.max(this.requestsMatched, inbound.received - inbound.inFlight - LOOP_SUSPECTED);
-    return inbound.inFlight > 0 && this.requestsMatched < inbound.received && ++this.requestsMatched > 0;
-  }
+  constructor(readonly outage: Outage) {}
 }
 
 function isSameDialler(first: Stack | null, later: Stack | null): boolean {
@@ -101,7 +105,7 @@ export const reconnectStorm: Rule = {
 
   create(report, engine) {
     const { clock } = engine;
-    const suspects = new Map<string, Suspect>();
+    const suspects = new WeakMap<Outage, Suspect>();
     const attempts = new WeakMap<Connection, Attempt>();
     const look = new Look();
 
@@ -112,7 +116,8 @@ export const reconnectStorm: Rule = {
       const { peer, origin } = socket;
       const reported = engine.reportsOn(socket).length > 0;
       const send = (subject: Connection | null): void => {
-        const named = suspect.named ?? (isSameDialler(suspect.first, origin) ? suspect.first : null);
+        const { firstOrigin } = suspect.outage;
+        const named = suspect.named ?? (isSameDialler(firstOrigin, origin) ? firstOrigin : null);
         const stack = named ?? origin;
         report({
           socket: subject,
@@ -132,14 +137,14 @@ export const reconnectStorm: Rule = {
         suspect.deepest = suspect.deepenings = 0;
         return false;
       }
-      if (suspect.run.quick >= LOOP_SUSPECTED && descent.depth > suspect.deepest && !suspect.selfDriven) {
+      if (suspect.outage.mayLoop && descent.depth > suspect.deepest && !suspect.selfDriven) {
         suspect.deepest = descent.depth;
         suspect.selfDriven = ++suspect.deepenings >= LOOP_DEEPENINGS;
         if (suspect.selfDriven) suspectOpening(socket);
       }
       const { mark } = descent;
       // Two dials from one callback are siblings.
-      const cause = mark instanceof Attempt && mark.outage === suspect ? (mark.lost ? mark : mark.parent) : null;
+      const cause = mark instanceof Attempt && mark.suspect === suspect ? (mark.lost ? mark : mark.parent) : null;
       const attempt = new Attempt(suspect, cause);
       attempts.set(socket, attempt);
       markLineage(attempt, handles);
@@ -156,38 +161,30 @@ export const reconnectStorm: Rule = {
 
     return {
       closed(socket, { loss }) {
-        if (!loss || !isTroubled(socket.peer?.name ?? '')) return;
-        const name = socket.peer?.name ?? '';
-        const suspect = suspects.get(name) ?? new Suspect(clock);
-        suspects.set(name, suspect);
-        suspect.first ??= socket.origin;
-        suspect.lose(loss === 'failed');
-        const attempt = attempts.get(socket);
+        const attempt = loss && attempts.get(socket);
         if (attempt) attempt.lost = true;
       },
 
-      dialled(socket, { peer, origin, handles, path }) {
-        const name = peer?.name ?? '';
-        const suspect = suspects.get(name);
-        if (!suspect || !isTroubled(name)) return;
+      dialled(socket, { peer, origin, handles }) {
+        const outage = outageAt(peer);
+        if (!peer || !outage) return;
+        const { name } = peer;
+        const suspect = upsert(suspects, outage, () => new Suspect(outage));
         if (origin && (origin.some(isOwn) || callersBeforeGap(origin)?.length)) suspect.named = origin;
         if (suspect.reported) return;
-        const multiplies = suspect.dial(path);
-        const { run, pauseMs, dials } = suspect;
+        const { run, pauseMs, dials, mayLoop: loops, mayMultiply: multiplies } = outage;
         const lookMs = Math.min(Math.max(PAUSES_FOLLOWED * pauseMs, SHORTEST_LOOK_MS), LONGEST_LOOK_MS);
-        const loops = run.quick >= LOOP_SUSPECTED;
         if (loops && !suspect.selfDriven) look.begin(lookMs, true, clock.now());
         else if (multiplies && !currentDescent()) look.begin(lookMs, false, clock.now());
-        if ((loops || multiplies) && !origin) budget.socket.focus();
 
         const loopMs = clock.now() - run.since;
-        if (suspect.matchRequest()) suspect.deepenings = Math.max(0, suspect.deepenings - 1);
+        if (outage.mayServeRequest) suspect.deepenings = Math.max(0, suspect.deepenings - 1);
         const { selfDriven } = suspect;
         if (trace(socket, suspect, handles, lookMs)) {
           speak(socket, suspect, {
             message:
               `The dials to ${name} multiply: one lost connection has led to two new ones, and each of those to two more. ` +
-              `There were ${dials} in ${duration(clock.now() - suspect.since)}.`,
+              `There were ${dials} in ${duration(clock.now() - outage.since)}.`,
             event: 'dials multiply',
             details: { pattern: 'multiplying', dials },
           });
@@ -199,11 +196,6 @@ export const reconnectStorm: Rule = {
             details: { pattern: 'loop', dials: run.quick },
           });
         }
-      },
-
-      sweepEnded(isOutOfDescriptors) {
-        if (isOutOfDescriptors) return;
-        for (const name of suspects.keys()) if (!isTroubled(name)) suspects.delete(name);
       },
     };
   },

@@ -21,6 +21,8 @@ const budgets: StackBudget[] = [];
 /** Each kind of stack has its own budget, so that a frequent kind cannot starve a rare one. */
 export class StackBudget {
   private left = BURST;
+  /** The part of a stack that is left over from a refill. A fraction in `left` would make V8 drop its callers' code. */
+  private credit = 0.5;
   private refused = 0;
   private focusMs = 0;
   private readonly suspectRoutes = new Set<string>();
@@ -55,7 +57,8 @@ export class StackBudget {
   refill(elapsedMs: number): void {
     const seconds = elapsedMs / 1000;
     const rate = this.refused > BUSY_PER_SECOND * seconds ? PER_SECOND_WHILE_BUSY : PER_SECOND;
-    this.left = Math.min(BURST, this.left + rate * seconds);
+    this.left = Math.min(BURST, this.left + Math.floor((this.credit += rate * seconds)));
+    this.credit %= 1;
     this.refused = 0;
     this.focusMs = Math.max(0, this.focusMs - elapsedMs);
     if (this.focusMs === 0) this.suspectRoutes.clear();

@@ -26,6 +26,10 @@ export function stopLineage(): void {
   descents.stop();
 }
 
+export function isFollowingLineage(): boolean {
+  return descents.isOn;
+}
+
 /** Of the callback that is running. Null while nothing is followed. */
 export function currentDescent(): Descent | null {
   return descents.isOn ? (descents.current ?? ROOT) : null;

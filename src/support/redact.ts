@@ -5,8 +5,7 @@ import { clip } from './text';
 const PLAIN_WORD = /^(?:v\d{1,2}|[A-Za-z]?[a-z]{0,11}(?:[-_.][a-z]{1,8})?)$/;
 const MAX_SEGMENTS = 6;
 const MAX_HEADERS = 12;
-const MAX_PLAIN_WORDS = 500;
-const plainWords = new Set<string>();
+const [HASH, SLASH, ZERO, NINE, QUESTION_MARK] = [0x23, 0x2f, 0x30, 0x39, 0x3f];
 const GOVERNING = /^(?:connection|keep-alive|content-length|transfer-encoding|trailer|expect|upgrade)$/i;
 
 /** Names and values in turn, as on the wire. */
@@ -19,9 +18,42 @@ export function redactMethod(method: string): string {
 /** Drops the query and a proxy request's authority, and shows each segment that is not a short plain word as `*`. */
 export function redactPath(target: string): string {
   const path = target.startsWith('/') ? upTo(upTo(target, '?'), '#') : pathOfUrl(target);
-  if (!path.startsWith('/')) return isPlainWord(path) ? path : '';
-  const segments = path.split('/', MAX_SEGMENTS + 2).map((segment) => (isPlainWord(segment) ? segment : '*'));
+  if (!path.startsWith('/')) return PLAIN_WORD.test(path) ? path : '';
+  const segments = path.split('/', MAX_SEGMENTS + 2).map((segment) => (PLAIN_WORD.test(segment) ? segment : '*'));
   return segments.fill('…', MAX_SEGMENTS + 1).join('/');
+}
+
+/**
+ * True only if two targets are redacted alike, which is so where they differ in no more than their queries and ids. Each
+ * failure of an outage asks, so it makes no string and runs no pattern.
+ */
+export function isSameRoute(one: string, other: string): boolean {
+  if (!one.startsWith('/')) return one === other;
+  for (let at = 0, otherAt = 0; ; at++, otherAt++) {
+    const code = codeInPath(one, at);
+    if (code !== codeInPath(other, otherAt)) return false;
+    if (code < 0) return true;
+    const end = code === SLASH ? endOfId(one, at + 1) : -1;
+    const otherEnd = end < 0 ? -1 : endOfId(other, otherAt + 1);
+    if (otherEnd < 0) continue;
+    at = end - 1;
+    otherAt = otherEnd - 1;
+  }
+}
+
+/** Negative where the path is over. */
+function codeInPath(target: string, at: number): number {
+  const code = at < target.length ? target.charCodeAt(at) : -1;
+  return code === QUESTION_MARK || code === HASH ? -1 : code;
+}
+
+/** Where the segment ends, if it has a digit and cannot be a version such as `v2`. Otherwise negative. */
+function endOfId(target: string, start: number): number {
+  let hasDigit = false;
+  let at = start;
+  for (let code; (code = codeInPath(target, at)) >= 0 && code !== SLASH; at++)
+    hasDigit ||= code >= ZERO && code <= NINE;
+  return hasDigit && (at - start > 3 || target[start] !== 'v') ? at : -1;
 }
 
 function pathOfUrl(target: string): string {
@@ -32,16 +64,6 @@ function pathOfUrl(target: string): string {
 function upTo(text: string, mark: string): string {
   const end = text.indexOf(mark);
   return end < 0 ? text : text.slice(0, end);
-}
-
-/** Each failure of an outage asks, and a match costs the restoring of the program's last one. So matches are kept. */
-function isPlainWord(word: string): boolean {
-  if (plainWords.has(word)) return true;
-  if (!PLAIN_WORD.test(word)) return false;
-  if (plainWords.size >= MAX_PLAIN_WORDS) plainWords.clear();
-  // A copy, as a slice would keep all of its path alive.
-  plainWords.add(word.split('').join(''));
-  return true;
 }
 
 /** The headers that govern the connection, with case, order and duplicates kept. */
@@ -74,10 +96,12 @@ export function redactEvent(event: string | symbol): string {
   return /^[a-z]{1,16}(?:[A-Z:._-][a-z]{1,16}){0,2}$/.test(event) ? event : '*';
 }
 
+let latestCode = 'ECONNREFUSED';
+
 /** An error's code. Its message may quote a payload. */
 export function codeOf(error: unknown): string {
   const code = peek(error, 'code');
-  if (isCode(code)) return code;
+  if (code === latestCode || isCode(code)) return (latestCode = code as string);
   // The name of a DOMException, which is what an aborted signal gives, is behind a getter of Node's.
   const isDom = peek(peek(error, 'constructor'), 'name') === 'DOMException';
   const name = isDom ? (error as Error).name : peek(error, 'name');

@@ -18,6 +18,7 @@ import { finishMapping, mapSoon, whenMapped } from '../stacks/mapping';
 import { now } from '../support/clock';
 import { redacted } from '../support/credentials';
 import { Part } from '../support/health';
+import { keepingLastMatch } from '../support/last-match';
 import { callSafely, copyOf, type Listeners, type Publisher } from './publisher';
 import type { RunReceipt } from './run-receipt';
 import type { TelemetryFeed } from './telemetry-feed';
@@ -47,14 +48,16 @@ export class FailureReporting {
   constructor(private readonly audience: FailureAudience) {}
 
   add(end: BadEnd): void {
-    this.part.attempt(() => {
+    // Not through `attempt`, which would save the program's last match for each failure of an outage.
+    try {
+      if (!this.part.on) return;
       const entry = this.log.add(end);
-      this.audience.telemetry.failed(
-        entry.likeness,
-        entry.likeness.side === 'client' ? seriesOf(peerOf(end)).server : undefined,
-      );
-      if (this.isHeard) this.pace.occurred(entry);
-    });
+      const { likeness } = entry;
+      this.audience.telemetry.failed(likeness, likeness.side === 'client' ? seriesOf(peerOf(end)).server : undefined);
+      if (this.isHeard) keepingLastMatch(() => this.pace.occurred(entry));
+    } catch (error) {
+      this.part.fail(error);
+    }
   }
 
   noticeOverdue(): void {

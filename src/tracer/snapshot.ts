@@ -9,7 +9,7 @@ import { isOpen, openSockets, watchedPools } from '../model/registry';
 import { atOnce, type Work } from '../model/slices';
 import { consoleStyle } from '../outputs/console';
 import { writeStderr } from '../outputs/stderr';
-import { tagOf } from '../probes/hooking/tags';
+import { tagOf } from '../support/tags';
 import type * as Snapshots from '../snapshot/index';
 import type { SnapshotSource } from '../snapshot/source';
 import { nearestOwn, type Stack } from '../stacks/frame';

@@ -3,7 +3,7 @@ const fc = require('fast-check');
 const { Clock } = require('../../src/model/clock.ts');
 const { noteError, newSteps, readTimeline } = require('../../src/model/timeline.ts');
 const { Engine } = require('../../src/rules/engine.ts');
-const { Outage } = require('../../src/rules/shared/outage.ts');
+const { Outage } = require('../../src/model/outage.ts');
 const { Pileup } = require('../../src/rules/shared/pileup.ts');
 
 const PATIENCE_MS = 30_000;
@@ -82,11 +82,11 @@ test.each([
   [50, 0],
 ])('of 100 redials after a pause of %i ms, %i count as a loop', (pauseMs, quick) => {
   const { clock, pass } = setClock();
-  const outage = new Outage(clock);
+  const outage = new Outage(clock.now());
   for (let dials = 0; dials < 100; dials++) {
-    outage.lose(true);
+    outage.lose('failed', clock.now());
     pass(pauseMs);
-    outage.dial(undefined);
+    outage.dial(undefined, clock.now());
   }
   expect(outage.run.quick).toBe(quick);
 });

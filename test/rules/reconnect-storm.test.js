@@ -204,6 +204,32 @@ testRule('reconnect-storm', {
         clearInterval(timer);
       },
     },
+    ...['a batch of requests', 'a service that dials for each request'].map((name) => ({
+      name: `${name} in an outage, for which no async hook goes on at all`,
+      env: { AS_SERVICE: name.includes('service') ? '1' : '' },
+      async program({ deadEnd, dial, event, assert, ignore }) {
+        const http = require('node:http');
+        const site = await deadEnd();
+        const server = http.createServer((_, res) =>
+          dial(site)
+            .on('error', ignore)
+            .on('close', () => res.end()),
+        );
+        await event(server.listen(0, '127.0.0.1'), 'listening');
+        const target = process.env.AS_SERVICE ? { host: '127.0.0.1', port: server.address().port } : site;
+        let sent = 0;
+        const call = () =>
+          event(
+            http.get({ ...target, path: `/items/${sent++}`, agent: false }, (res) => res.resume()).on('error', ignore),
+            'close',
+          );
+        for (let round = 0; round < 30; round++) {
+          await Promise.all(Array.from({ length: 20 }, call));
+          assert.equal(require('node:async_hooks').executionAsyncId(), 0);
+        }
+        server.close();
+      },
+    })),
     {
       name: 'a poll whose every request is retried twice',
       env: {},

@@ -5,7 +5,7 @@ import { Pool } from '../../model/records';
 import { capture } from '../../stacks/capture';
 import { peek } from '../../support/peek';
 import type { Probe } from '../hooking/probe';
-import { tagOf } from '../hooking/tags';
+import { tagOf } from '../../support/tags';
 import { socketRecordOf } from './wire';
 
 /** The program's call may be behind a pool, a query builder and an ORM. */

@@ -53,7 +53,7 @@ export class Probe extends Part {
 
   /** Calls `observe` with the receiver and the first three arguments, and then the method. */
   before<Self, A, B, C>(name: HookName, target: object, observe: Lazy<(self: Self, a: A, b: B, c: C) => void>): void {
-    this.install(name, target, (base, key) => copyOf(before)(this, entry, base, key, finder(observe)));
+    this.install(name, target, (base, key) => copyOf(before, key)(this, entry, base, key, finder(observe)));
   }
 
   /** The same, and if `enter` returns something, hands it to `leave` when the method has returned or thrown. */
@@ -64,7 +64,7 @@ export class Probe extends Part {
     leave: Lazy<(state: State, result: unknown) => void>,
   ): void {
     this.install(name, target, (base, key) =>
-      copyOf(around)(this, entry, base, key, finder(enter), finder(leave), THREW),
+      copyOf(around, key)(this, entry, base, key, finder(enter), finder(leave), THREW),
     );
   }
 
@@ -118,13 +118,7 @@ export class Probe extends Part {
     const base = (own ? { [key]: own.value as unknown } : Object.getPrototypeOf(target)) as Methods;
     const original = base[key];
     const hook = wrap(base, key);
-    // A copy's frames are known by their file. Otherwise only the name can mark them as ours.
-    const shownName = hooksAreCopies() ? original?.name : HOOK_NAME;
-    Object.defineProperties(hook, { name: { value: shownName }, length: { value: original?.length } });
-    // A spy or another wrapper that came before us keeps its marks, by which its owner finds and removes it.
-    if (typeof original === 'function' && hasMarks(original)) Object.setPrototypeOf(hook, original);
-    // That has turned it into a dictionary, through which V8 will not inline `hook.call()`. A prototype is turned back.
-    Object.create(hook);
+    disguise(hook, original, key);
     const descriptor = { writable: true, configurable: true, enumerable: isEnumerable(target, key), value: hook };
     if (typeof original !== 'function' || !Reflect.defineProperty(target, key, descriptor)) {
       health.internalErrors++;
@@ -149,6 +143,18 @@ function finder<Observer extends (...args: never[]) => unknown>(observer: Lazy<O
 
 function keyOf(name: HookName): string {
   return name.slice(name.indexOf('.') + 1);
+}
+
+function disguise(hook: Method, original: Method | undefined, key: string): void {
+  // Node binds it for each timer, and V8 binds a function with a changed name far more slowly.
+  const keepsName = key === '_onTimeout' && hooksAreCopies();
+  // A copy's frames are known by their file. Otherwise only the name can mark them as ours.
+  const name = hooksAreCopies() ? original?.name : HOOK_NAME;
+  if (!keepsName) Object.defineProperties(hook, { name: { value: name }, length: { value: original?.length } });
+  // A spy or another wrapper that came before us keeps its marks, by which its owner finds and removes it.
+  if (typeof original === 'function' && hasMarks(original)) Object.setPrototypeOf(hook, original);
+  // That has turned it into a dictionary, through which V8 will not inline `hook.call()`. A prototype is turned back.
+  if (!keepsName) Object.create(hook);
 }
 
 function hasMarks(method: Method): boolean {

@@ -13,7 +13,12 @@ type Leave = (state: never, result: unknown) => void;
 type Entry = typeof entry;
 type Maker = (...args: never[]) => unknown;
 
-const scripts = new Map<Maker, Script | null>();
+/** By the name of the hook, and then by its wrapper. */
+const scripts = new Map<string, Map<Maker, Script | null>>();
+let areCopies = true;
+
+/** To print a frame whose function has not the name of its method, V8 searches all the receiver's prototypes. */
+const IN_MANY_STACKS = ['emit'];
 
 // Each gets its observer from `find` at its first call, so that the observer's code need not be loaded until then.
 
@@ -103,18 +108,24 @@ export function swapping(
  * that record says "anything", and each call goes the slow way. A copy has a record of its own, so V8 inlines both the
  * observer and the method. Each run of one script makes such a copy, and so the start compiles it only once.
  */
-export function copyOf<Wrapper extends Maker>(wrapper: Wrapper): Wrapper {
-  const script = upsert(scripts, wrapper, () => compile(wrapper));
+export function copyOf<Wrapper extends Maker>(wrapper: Wrapper, key: string = ''): Wrapper {
+  const name = IN_MANY_STACKS.includes(key) ? key : '';
+  const alike = upsert(scripts, name, () => new Map<Maker, Script | null>());
+  const script = upsert(alike, wrapper, () => compile(wrapper, name));
+  areCopies &&= script !== null;
   return script ? (script.runInThisContext() as Wrapper) : wrapper;
 }
 
 export function hooksAreCopies(): boolean {
-  return ![...scripts.values()].includes(null);
+  return areCopies;
 }
 
-function compile(wrapper: Maker): Script | null {
+function compile(wrapper: Maker, name: string): Script | null {
   const source = wrapper.toString();
   // A bundler or a coverage tool may have put in calls to its helpers, which a copy could not reach.
-  const isAsBuilt = /^function\s+[\w$]+\([\w$,\s]+\)\s*\{\s*return\s+function\s+[\w$]+\(\s*[\w$.]/.test(source);
-  return isAsBuilt ? new Script(`'use strict'; (${source})`, { filename: 'socket-tracer:hook' }) : null;
+  const [opening, head, hook] =
+    /^(function\s+[\w$]+\([\w$,\s]+\)\s*\{)\s*return\s+function\s+([\w$]+)(?=\(\s*[\w$.])/.exec(source) ?? [];
+  if (!opening) return null;
+  const named = name ? `${head} var ${hook}; return ${hook} = function ${name}${source.slice(opening.length)}` : source;
+  return new Script(`'use strict'; (${named})`, { filename: 'socket-tracer:hook' });
 }

@@ -6,7 +6,7 @@ import { Pool, type Queue } from '../../model/records';
 import { budget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import type { RawAgent, RawClientRequest } from '../hooking/internals';
-import { tag, tagOf } from '../hooking/tags';
+import { tag, tagOf } from '../../support/tags';
 import { recordOf } from '../net/socket';
 
 const CHECKED_FOR_ABORTS = 1000;

@@ -9,7 +9,7 @@ import { context } from '../hooking/context';
 import type { RawAgent, RawClientRequest, RawSocket } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
 import { basePrototype } from '../hooking/prototypes';
-import { tag } from '../hooking/tags';
+import { tag } from '../../support/tags';
 import { auditNodeListeners } from '../net/node-listeners';
 import { follow, type NetSocket } from '../net/socket';
 import { isAgent, poolOf } from './agent-pool';

@@ -40,7 +40,8 @@ export function hookIncomingMessages(probe: Probe): void {
 
 /** Every message is destroyed in the end, so that is hooked only once a socket has gone down under one. */
 export function expectCutBodies({ owner }: NetSocket): void {
-  if (owner && !(owner instanceof ClientExchange && owner.responseComplete)) hookAborts?.();
+  const hasBody = owner instanceof ClientExchange ? owner.status > 0 && !owner.responseComplete : owner !== null;
+  if (hasBody) hookAborts?.();
 }
 
 function onDestroy(message: Message, error: unknown): void {

@@ -48,7 +48,10 @@ const SERVER_HOOKS: HookClass[] = [
 
 type HookClass = (probe: Probe, prototype: object) => void;
 
-/** Returns the function that is to be shown each new stream, until it returns true. */
+/**
+ * Each of these returns the function that is to be shown each new stream, until it returns true. A prototype has to be
+ * hooked before its first instance has its fields: V8 never again inlines a store under a symbol whose class has changed.
+ */
 export function probeHttpClient(probe: Probe): (stream: object) => boolean {
   probe.attempt(() => {
     subscribeToClient(probe);
@@ -57,13 +60,17 @@ export function probeHttpClient(probe: Probe): (stream: object) => boolean {
   return (stream) => 'onSocket' in stream && hookClass(probe, stream, 'onSocket', CLIENT_HOOKS);
 }
 
-export function probeHttpServer(probe: Probe): void {
+export function probeHttpServer(probe: Probe): (stream: object) => boolean {
   let hooked = false;
-  probe.subscribe('http.server.request.start', (message) => {
-    hooked ||= hookClass(probe, message.response, 'assignSocket', SERVER_HOOKS);
-    onRequest(message);
+  const hook = (response: object): boolean => (hooked ||= hookClass(probe, response, 'assignSocket', SERVER_HOOKS));
+  probe.attempt(() => {
+    probe.subscribe('http.server.request.start', (message) => {
+      hook(message.response);
+      onRequest(message);
+    });
+    probe.subscribe('http.server.response.finish', onFinish);
   });
-  probe.subscribe('http.server.response.finish', onFinish);
+  return (stream) => 'assignSocket' in stream && hook(stream);
 }
 
 /** The class is the one that defines `method`. False for a look-alike that is no message of Node's. */

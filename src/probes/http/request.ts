@@ -6,7 +6,7 @@ import type { Traced } from '../../model/leftovers';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { activeSpan } from '../../support/active-span';
 import type { RawClientRequest, RawMessage } from '../hooking/internals';
-import { tagOf } from '../hooking/tags';
+import { tagOf } from '../../support/tags';
 import { deadEndOf, readingOf, readMarkOf } from '../net/reading';
 import { recordOf } from '../net/socket';
 

@@ -8,7 +8,7 @@ import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
 import type { RawReadable } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
-import { tag, tagOf } from '../hooking/tags';
+import { tag, tagOf } from '../../support/tags';
 import { reportExchange } from '../net/bad-ends';
 import { closeOfLease } from '../net/close';
 import type { NetSocket } from '../net/socket';

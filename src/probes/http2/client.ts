@@ -14,7 +14,7 @@ import { codeOf } from '../../support/redact';
 import { readSymbol } from '../../support/symbols';
 import type { RawReadable, RawSocket } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
-import { tag, tagOf } from '../hooking/tags';
+import { tag, tagOf } from '../../support/tags';
 import { reportExchange } from '../net/bad-ends';
 import { closeOfLease } from '../net/close';
 import { deadEndOf, readingOf } from '../net/reading';

@@ -8,7 +8,7 @@ import type { Stack } from '../../stacks/frame';
 import { readSymbol } from '../../support/symbols';
 import type { RawReadable } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
-import { tagOf } from '../hooking/tags';
+import { tagOf } from '../../support/tags';
 import { readingOf } from '../net/reading';
 import type { NetSocket } from '../net/socket';
 import { timeoutListenerOf } from '../net/timeouts';

@@ -114,7 +114,8 @@ export function reportExchange(exchange: Exchange, close: Close, error: unknown,
     const code = codeSeenOn(exchange, close.code ?? (error ? codeOf(error) : null));
     // pipeline() passes its source's error on from a stack that does not show the program.
     const piped = error && close.by === 'program' && exchange.feed?.state() === 'gone' ? exchange.feed.origin : null;
-    const endedAt = [...placesOf(socket, close, stack), piped];
+    const places = placesOf(socket, close, stack);
+    const endedAt = piped ? [...places, piped] : places;
     exchange.badEnd = endBadly({ close, code, error, socket, lease: exchange, endedAt });
   }
   if (exchange.badEnd) attribute(error, exchange.badEnd);

@@ -78,9 +78,7 @@ export function afterConnect([record, stage]: [NetSocket, Stage], result: unknow
   if (result === THREW) record.stage = stage === 'open' || stage === 'connecting' ? stage : 'new';
 }
 
-/** No top-level domain ends in a digit. */
-function isLookedUpByLibuv({ server: { address, port } }: Peer, first: unknown): boolean {
-  const isName = port !== null && Number.isNaN(Number(address.at(-1))) && !address.includes(':');
+function isLookedUpByLibuv({ isName }: Peer, first: unknown): boolean {
   return isName && peek(Array.isArray(first) ? first[0] : first, 'lookup') === undefined;
 }
 

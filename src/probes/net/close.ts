@@ -61,9 +61,15 @@ export function closeOf(record: NetSocket, error: unknown): Close {
   // undici closes healthy sockets with this error as a matter of routine.
   const isRoutine = rawCode === 'UND_ERR_INFO';
   const code = isRoutine ? null : rawCode;
-  const ownError = error && !isPassedOn(record, error) ? lastAttemptOf(error) : undefined;
-  const syscall = ownError && peek(ownError, 'syscall');
-  const cause = ownError ? causeOf(record, ownError, syscall) : code !== null && !error ? 'protocol' : null;
+  const isOwn = Boolean(error) && !isPassedOn(record, error);
+  const ownSyscall = isOwn ? peek(error, 'syscall') : undefined;
+  const lastAttempt = isOwn && ownSyscall === undefined ? lastAttemptOf(error) : undefined;
+  const syscall = lastAttempt ? 'connect' : ownSyscall;
+  const cause = isOwn
+    ? causeOf(record, lastAttempt ?? error, lastAttempt ? codeOf(lastAttempt) : (rawCode ?? ''), syscall)
+    : code !== null && !error
+      ? 'protocol'
+      : null;
   // undici answers a GOAWAY by destroying the socket.
   const sentAway = record.multiplexed && code === 'UND_ERR_SOCKET';
   const byPeer = cause === 'peer' || sentAway || (record.peerEnded && cause !== 'protocol');
@@ -85,7 +91,8 @@ export function closeOf(record: NetSocket, error: unknown): Close {
     whileWriting: cause === 'peer' && syscall === 'write',
     loss,
     discard: error ? null : discardOn(record),
-    cutShort: loss && error && socket.connecting ? cutShortBy(error, at - record.openedAt) : null,
+    cutShort: loss && lastAttempt && socket.connecting ? cutShortBy(error, at - record.openedAt) : null,
+    loggedAs: null,
   };
 }
 
@@ -111,6 +118,7 @@ export function closeOfLease(
     loss: null,
     discard,
     cutShort: null,
+    loggedAs: null,
   };
 }
 
@@ -121,14 +129,13 @@ function isPassedOn({ badEnd }: NetSocket, error: unknown): boolean {
 
 /** Node tries each address of a host in turn. */
 function lastAttemptOf(error: unknown): unknown {
-  const errors = peek(error, 'syscall') === undefined ? peek(error, 'errors') : undefined;
+  const errors = peek(error, 'errors');
   const last: unknown = Array.isArray(errors) ? errors.at(-1) : undefined;
-  return peek(last, 'syscall') === 'connect' ? last : error;
+  return peek(last, 'syscall') === 'connect' ? last : undefined;
 }
 
 /** Null for an error of the program's. */
-function causeOf(record: NetSocket, error: unknown, syscall: unknown): Closer | null {
-  const code = codeOf(error);
+function causeOf(record: NetSocket, error: unknown, code: string, syscall: unknown): Closer | null {
   if (record.lookup === 'failed') return 'system';
   if (syscall !== undefined && (code === 'ECONNRESET' || code === 'EPIPE' || code === 'ECONNREFUSED')) return 'peer';
   if (isRefusal(code) || code === refusedCertificate(record)) return 'protocol';

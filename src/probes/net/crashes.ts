@@ -1,5 +1,5 @@
 // A socket's failure that its owner emits as an 'error' of its own, with nobody listening.
-import { attribute } from '../../model/bad-end';
+import { addSourceTo, attribute, sourceOf } from '../../model/bad-end';
 import type { Close } from '../../model/close';
 import { events } from '../../model/events';
 import type { Peer } from '../../model/peer';
@@ -28,7 +28,6 @@ interface SocketFailure {
 }
 
 let latest: SocketFailure | null = null;
-const byError = new WeakMap<object, SocketFailure>();
 /**
  * A weak reference drags its socket into the old generation, which an outage would fill. So of the failures with one peer
  * that have no stack to tell them apart, the latest stands for all, and only that one is held for a while.
@@ -62,19 +61,23 @@ export function noticeFailedClose(record: NetSocket): void {
 }
 
 function noteFailure(record: NetSocket, error: object | null): void {
+  const { peer } = record;
+  const isAnonymous = error !== null && peer !== null && !record.origin && !borrowOn(record)?.origin;
+  const like = isAnonymous ? standIns.get(peer) : undefined;
+  const isAlike = like?.ownerOrigin === ownerOriginOf(record);
+  if (error && like && isAlike && !record.established) {
+    // One more failed dial of an outage. An owner that does not listen would have crashed at the first.
+    like.socket = record;
+    addSourceTo(error).socketFailure = like;
+    return;
+  }
   if (!latest) setTimeout(letGo, RECENT_MS).unref();
   const failure = (latest = record.failure = failureOf(record));
   if (!error) return;
-  const isAnonymous = !record.origin && !failure.borrowedAt;
-  byError.set(error, isAnonymous && record.peer ? standInFor(failure, record.peer) : weaken(failure));
-}
-
-function standInFor(failure: SocketFailure, peer: Peer): SocketFailure {
-  const like = standIns.get(peer);
-  if (like?.ownerOrigin === failure.ownerOrigin) return Object.assign(like, failure);
-  if (like) weaken(like);
-  standIns.set(peer, failure);
-  return failure;
+  if (like && !isAlike) weaken(like);
+  const kept = like && isAlike ? Object.assign(like, failure) : failure;
+  if (isAnonymous) standIns.set(peer, kept);
+  addSourceTo(error).socketFailure = isAnonymous ? kept : weaken(kept);
 }
 
 function failureOf(record: NetSocket): SocketFailure {
@@ -100,7 +103,8 @@ export function noticeCrash(error: unknown): void {
     : undefined;
   if (!describe) return;
   const code = codeOf(error);
-  const linked = byError.get(error as object) ?? byError.get(peek(error, 'cause') as object);
+  const linked = (sourceOf(error)?.socketFailure ?? sourceOf(peek(error, 'cause'))?.socketFailure) as
+    SocketFailure | undefined;
   const known = linked ?? (latest?.callback === currentCallback() ? latest : undefined);
   const reading = !known && FATAL_INPUT.test(code) ? latestRecord() : undefined;
   const failure = known ?? (reading && failureOf(reading));

@@ -1,4 +1,5 @@
 // What a socket emits.
+import { closeBehind } from '../../model/bad-end';
 import { events } from '../../model/events';
 import { closed, connected, errored, peerEnded } from '../../model/lifecycle';
 import type { EventName } from '../../model/listener-history';
@@ -102,8 +103,10 @@ function onConnected(record: NetSocket): void {
 }
 
 function onError(record: NetSocket, error: unknown): void {
-  const code = codeOf(error);
-  judgeError(record, error);
+  const { close, badEnd } = record;
+  const isTold = close !== null && close === badEnd && closeBehind(error) === close;
+  const code = (isTold && close.code) || codeOf(error);
+  if (!isTold) judgeError(record, error);
   // The listener that pipe() adds takes itself off and emits the error again when it is alone.
   if (record.emitting !== 'error' && code !== 'UND_ERR_INFO') errored(record, code);
   if (record.listenerCount('error') === 0 && !record.socket.domain) events.uncaught(record, { code });

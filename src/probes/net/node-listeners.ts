@@ -15,9 +15,10 @@ const SHARED = new Set([
   'ondrain',
   'freeSocketErrorListener',
   'responseOnTimeout',
+  'emitRequestTimeout',
   'onServerResponseClose',
 ]);
-const MADE_EACH_TIME = new Set(['bound socketOnData', 'emitRequestTimeout', 'errorListener']);
+const MADE_EACH_TIME = new Set(['bound socketOnData', 'errorListener']);
 const EVENTS = ['error', 'data', 'end', 'close', 'drain', 'timeout'];
 const FIRST_AUDIT = 6;
 const AUDIT_EVERY = 256;

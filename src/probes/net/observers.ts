@@ -1,7 +1,7 @@
 // What the hooks of index.ts call.
 import { awaitedAnswers } from '../../model/answers';
 import { lookups } from '../../model/event-loop';
-import { troubledPeers } from '../../model/losses';
+import { outages } from '../../model/outage';
 import { forgetServers } from '../../model/own-servers';
 import { forgetPeers } from '../../model/peer';
 import { stopLineage } from '../../stacks/lineage';
@@ -20,7 +20,7 @@ export { afterFiring, beforeFiring, onServerListener, onSetTimeout } from './tim
 
 export function forget(): void {
   context.request = null;
-  for (const kept of [troubledPeers, awaitedAnswers, lookups]) kept.clear();
+  for (const kept of [outages, awaitedAnswers, lookups]) kept.clear();
   forgetServers();
   forgetPeers();
   stopLineage();

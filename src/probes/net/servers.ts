@@ -9,7 +9,7 @@ import { now } from '../../support/clock';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
 import type { RawSocket } from '../hooking/internals';
-import { tag, tagOf } from '../hooking/tags';
+import { tag, tagOf } from '../../support/tags';
 import { judgeError } from './bad-ends';
 import { closeOfLease } from './close';
 import { protocols } from './protocols';

@@ -18,7 +18,7 @@ import { keepingLastMatch } from '../../support/last-match';
 import { peek } from '../../support/peek';
 import { codeOf, redactAddress } from '../../support/redact';
 import type { Handle, RawSocket } from '../hooking/internals';
-import { tagOf, tagOfSocket, tagSocket } from '../hooking/tags';
+import { tagOf, tagOfSocket, tagSocket } from '../../support/tags';
 import { originals } from './originals';
 import { safeguardsOf, sessionOf } from './safeguards';
 
@@ -257,7 +257,7 @@ function adopt(socket: RawSocket): NetSocket | undefined {
   if (!(socket instanceof Socket) || isProxy(socket) || !Object.hasOwn(socket, '_writableState')) return undefined;
 
   const record = tagSocket(socket, new NetSocket(socket));
-  const handle = socket._handle;
+  const handle = handleOf(socket);
   const inner = handle?._parentWrap && follow(handle._parentWrap);
   record.openedAt = coarseNow();
   if (socket.destroyed) {
@@ -277,6 +277,14 @@ function adopt(socket: RawSocket): NetSocket | undefined {
     record.noticeAccept();
   }
   return record;
+}
+
+let kHandle: symbol | undefined;
+
+/** Not through Node's getter: V8 is quick there for four shapes of socket, and one under construction is a fifth. */
+function handleOf(socket: RawSocket): Handle | null {
+  kHandle ??= Object.getOwnPropertySymbols(socket).find(({ description }) => description === 'kHandle');
+  return kHandle ? ((socket as unknown as Record<symbol, Handle | null>)[kHandle] ?? null) : socket._handle;
 }
 
 /** Asks the handle, since the socket's getters cache their answer and so change what they give after a close. */

@@ -9,7 +9,7 @@ import { once } from '../../support/functions';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
 import type { Probe } from '../hooking/probe';
-import { tag, tagOf } from '../hooking/tags';
+import { tag, tagOf } from '../../support/tags';
 import { placesOf } from '../net/bad-ends';
 import { closeOfLease } from '../net/close';
 

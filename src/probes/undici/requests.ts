@@ -14,7 +14,7 @@ import { readSymbol } from '../../support/symbols';
 import type { Channels } from '../hooking/channels';
 import type { RawReadable, UndiciRequest } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
-import { tag, tagOf } from '../hooking/tags';
+import { tag, tagOf } from '../../support/tags';
 import { reportExchange } from '../net/bad-ends';
 import { closeOfLease } from '../net/close';
 import { deadEndOf, readingOf, readMarkOf } from '../net/reading';

@@ -1,6 +1,5 @@
 // Hangs our records on the program's objects in a private field. No reflection, inspection or comparison shows one,
 // and unlike a WeakMap it costs the garbage collector nothing extra.
-import type { RawSocket } from './internals';
 
 interface Tags {
   read(target: object): unknown;
@@ -50,11 +49,11 @@ export function tag<Record>(target: object, record: Record): Record {
 }
 
 /** A socket changes its shape many times while Node sets it up. Its writable state does not, so that takes the tag. */
-export function tagOfSocket({ _writableState: state }: Partial<RawSocket>): unknown {
+export function tagOfSocket({ _writableState: state }: { _writableState?: unknown }): unknown {
   return typeof state === 'object' && state !== null ? tags.readSocket(state) : undefined;
 }
 
-export function tagSocket<Record>(socket: RawSocket, record: Record): Record {
+export function tagSocket<Record>(socket: { _writableState: object }, record: Record): Record {
   return tag(socket._writableState, record);
 }
 

@@ -72,7 +72,8 @@ export interface Events {
 
 const ignore = (): false => false;
 
-const SILENCE: Events = {
+/** tracer/dispatch.ts puts the rules' handlers in. */
+export const events: Events = {
   dialled: ignore,
   wrote: ignore,
   usedAfterEnd: ignore,
@@ -91,9 +92,3 @@ const SILENCE: Events = {
   poolSwept: ignore,
   sweepEnded: ignore,
 };
-
-export const events: Events = { ...SILENCE };
-
-export function routeEvents(handlers: Partial<Events>): void {
-  Object.assign(events, SILENCE, handlers);
-}

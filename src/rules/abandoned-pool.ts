@@ -69,6 +69,7 @@ export const abandonedPool: Rule = {
   severity: 'warning',
   summary: 'Pools are made again and again at one place, and left with their idle sockets.',
   hint: 'Make the agent, dispatcher, session or database pool once and share it. If one must be short-lived, close it after use.',
+  hears: ['poolSwept', 'closed'],
 
   create(report, engine) {
     const { clock } = engine;

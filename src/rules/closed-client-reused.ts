@@ -24,6 +24,7 @@ export const closedClientReused: Rule = {
   severity: 'error',
   summary: 'Calls keep failing on a session, connection or pool that closed long ago.',
   hint: "Forget a client on its 'close' and make a new one, or use a pool, which does that by itself.",
+  hears: ['usedAfterEnd'],
 
   create(report, engine) {
     const { clock } = engine;

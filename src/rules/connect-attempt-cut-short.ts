@@ -28,6 +28,7 @@ export const connectAttemptCutShort: Rule = {
   hint:
     'Give each address more time: call net.setDefaultAutoSelectFamilyAttemptTimeout(5000) at start-up, ' +
     'or pass autoSelectFamilyAttemptTimeout: 5000 where the client sets its own.',
+  hears: ['closed', 'dialled'],
 
   create(_report, engine) {
     const { clock } = engine;

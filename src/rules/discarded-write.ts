@@ -20,6 +20,7 @@ export const discardedWrite: Rule = {
     'Call socket.destroySoon() in place of destroy(): it closes once the data is out. ' +
     'To abort on purpose, pass an error to destroy().',
   hiddenBy: ['use-after-release', 'discarded-write'],
+  hears: ['closed', 'leaseFailed'],
 
   create(report) {
     function judge(socket: Connection, { discard }: Close): void {

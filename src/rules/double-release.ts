@@ -10,6 +10,7 @@ export const doubleRelease: Rule = {
   summary: 'A socket is given back to its pool twice.',
   hint: "Let Node release the socket when the response ends. Do not emit 'free' on it yourself.",
   hiddenBy: OWNERSHIP_FAULTS,
+  hears: ['releasedAgain'],
 
   create: (report) => ({
     releasedAgain(release) {

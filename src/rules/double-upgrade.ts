@@ -10,6 +10,7 @@ export const doubleUpgrade: Rule = {
   hint:
     "Every 'upgrade' listener gets every upgrade, whatever its path or router. Have one listener choose a handler by req.url: " +
     'with ws, create each server with { noServer: true } and call its handleUpgrade(). Give each proxy its own path filter.',
+  hears: ['misframed'],
 
   create: (report) => ({
     misframed(socket, fault) {

@@ -14,6 +14,7 @@ export const halfOpenLeak: Rule = {
     "Call socket.end() on 'end', once your answer is written. Node does not do it for a socket that allows half-open, " +
     'as those of an HTTP server do after an upgrade.',
   hiddenBy: ['orphaned-pipe', 'half-open-leak'],
+  hears: ['dialled', 'connectionSwept'],
 
   create(report, engine) {
     const { clock } = engine;

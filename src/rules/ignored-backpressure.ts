@@ -31,6 +31,7 @@ export const ignoredBackpressure: Rule = {
     "When write() returns false, wait for 'drain' or 'close', or let stream.pipeline() do so. If the writer cannot wait, " +
     'skip or destroy() a peer whose writableLength (bufferedAmount on a WebSocket) is over a limit.',
   hiddenBy: ['ignored-backpressure'],
+  hears: ['wrote', 'connectionSwept'],
 
   create(report, engine) {
     const { clock } = engine;

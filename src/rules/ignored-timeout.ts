@@ -55,6 +55,7 @@ export const ignoredTimeout: Rule = {
   summary: 'A timeout fires, nothing ends the socket, and the work stays hung.',
   hint: "A timeout only emits 'timeout'. Destroy the request or the socket in a listener for that event.",
   hiddenBy: ['use-after-release', 'orphaned-pipe', 'short-body', 'double-upgrade'],
+  hears: ['timedOut', 'connectionSwept'],
 
   create(report, engine) {
     const { clock } = engine;

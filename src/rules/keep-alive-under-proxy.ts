@@ -10,6 +10,7 @@ export const keepAliveUnderProxy: Rule = {
   severity: 'warning',
   summary: 'The server closes idle connections sooner than the proxy in front of it, which then answers 502.',
   hint: `${ADVICE} Or lower the proxy's, which in nginx is keepalive_timeout in the upstream block.`,
+  hears: ['closed'],
 
   create: (report) => ({
     closed(socket, { expired }) {

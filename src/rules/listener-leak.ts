@@ -38,6 +38,7 @@ export const listenerLeak: Rule = {
   severity: 'warning',
   summary: 'Listeners for one event pile up on a socket.',
   hint: 'Remove the listener when its request or operation is over, or add it only once for each socket.',
+  hears: ['listenerAdded', 'dialled', 'connectionSwept', 'poolSwept', 'ended', 'closed'],
 
   create(report, engine) {
     const { clock } = engine;

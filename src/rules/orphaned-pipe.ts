@@ -13,6 +13,7 @@ export const orphanedPipe: Rule = {
     'pipe() passes on a clean end, but no error or close. Use stream.pipeline(). Between two sockets, ' +
     "on each one's 'close' call the other's destroySoon() if this one's readableEnded is true, and its destroy() if not.",
   hiddenBy: ['half-open-leak', 'orphaned-pipe'],
+  hears: ['connectionSwept'],
 
   create(report, engine) {
     const { clock } = engine;

@@ -9,6 +9,7 @@ export const overlappingConnect: Rule = {
   summary: 'connect() is called on a socket that is connecting or connected.',
   hint: "Use a new socket for each attempt, and retry from 'close' alone: a failed connection emits both 'error' and 'close'.",
   hiddenBy: ['reconnect-before-close'],
+  hears: ['dialled', 'closed'],
 
   create: (report, engine) => ({
     dialled(socket, { again }) {

@@ -36,6 +36,7 @@ export const poolStarvation: Rule = {
     'Give the connection back on every path: end each request and read its response to the end, and release each ' +
     `borrowed database connection in a finally block. ${NO_LARGER_POOL}`,
   hiddenBy: OWNERSHIP_FAULTS,
+  hears: ['queueSwept', 'poolSwept'],
 
   create(report, engine) {
     const { clock } = engine;

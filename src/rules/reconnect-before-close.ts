@@ -7,6 +7,7 @@ export const reconnectBeforeClose: Rule = {
   severity: 'error',
   summary: "connect() is called before the old connection's 'close'.",
   hint: "Use a new socket, or dial again from the 'close' listener. The old connection's teardown hits the new one.",
+  hears: ['dialled'],
 
   create: (report) => ({
     dialled(socket, { again }) {

@@ -102,6 +102,7 @@ export const reconnectStorm: Rule = {
     "A failed connection emits 'error' and then 'close'. Redial from 'close' alone, with one timer, " +
     'and not at all if the client reconnects by itself.',
   hiddenBy: ['overlapping-connect', 'reconnect-before-close', 'listener-leak'],
+  hears: ['closed', 'dialled'],
 
   create(report, engine) {
     const { clock } = engine;

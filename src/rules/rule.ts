@@ -13,6 +13,8 @@ export interface Rule {
   offByDefault?: boolean;
   /** One fault should give one finding: the rule is quiet on a lease or a socket that one of these has reported. */
   hiddenBy?: readonly string[];
+  /** The events that `create` gives handlers for. It is called at the first of them, so most rules never take any memory. */
+  hears: readonly (keyof Events)[];
   create(report: Report, engine: Engine): Partial<Events>;
 }
 

@@ -24,6 +24,7 @@ export const shortBody: Rule = {
   summary: 'A message ends short of its Content-Length, and the peer waits for the rest.',
   hint: HINT,
   hiddenBy: OWNERSHIP_FAULTS,
+  hears: ['misframed'],
 
   create(report, engine) {
     function judge(socket: Connection, body: WrongLength): void {

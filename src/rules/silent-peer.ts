@@ -26,6 +26,7 @@ export const silentPeer: Rule = {
     'Give each request a deadline, such as signal: AbortSignal.timeout(10_000), and handle its error. ' +
     'Then look at why the peer does not answer.',
   hiddenBy: ['ignored-timeout'],
+  hears: ['connectionSwept', 'queueSwept', 'sweepEnded'],
 
   create(report, engine) {
     const { clock } = engine;

@@ -35,6 +35,7 @@ export const socketLeak: Rule = {
   severity: 'warning',
   summary: 'Sockets from one line, or of one server, keep growing in number and carry nothing.',
   hint: 'Open the connection once and share it, or close it on every path: in a finally block, or when what it serves closes.',
+  hears: ['connectionSwept', 'sweepEnded'],
 
   create(report, engine) {
     const { clock } = engine;

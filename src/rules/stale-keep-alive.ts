@@ -30,6 +30,7 @@ export const staleKeepAlive: Rule = {
   summary: 'A request is sent on a kept-alive socket that the server has just closed.',
   hint: `Keep the client's idle timeout below the server's. ${RETRY}`,
   hiddenBy: [...OWNERSHIP_FAULTS, 'unsolicited-data', 'stale-keep-alive'],
+  hears: ['leaseFailed'],
 
   create(report, engine) {
     const failures = new FailedRequests(report, engine);

@@ -67,6 +67,7 @@ export const stalledServerClose: Rule = {
   summary: 'server.close() waits on connections that are idle.',
   hint: 'close() stops accepting, and waits for the open connections. Close the idle ones yourself, and set a deadline for the rest.',
   hiddenBy: ['ignored-timeout', 'orphaned-pipe', 'socket-leak', 'double-upgrade', 'short-body'],
+  hears: ['serverClosing', 'connectionSwept', 'sweepEnded'],
 
   create(report, engine) {
     const { clock } = engine;

@@ -35,6 +35,7 @@ export const unansweredRequest: Rule = {
     "Make every path through this route's handler and its middleware answer or call next(), the paths for errors too. " +
     'Look for a promise that never settles.',
   hiddenBy: ['unread-request-body', 'ignored-timeout'],
+  hears: ['closed', 'connectionSwept', 'sweepEnded'],
 
   create(report, engine) {
     const { clock } = engine;

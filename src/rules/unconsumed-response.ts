@@ -36,6 +36,7 @@ export const unconsumedResponse: Rule = {
   summary: 'A response holds its socket, and nobody reads it.',
   hint: DISCARD,
   hiddenBy: OWNERSHIP_FAULTS,
+  hears: ['connectionSwept', 'leaseFailed', 'closed'],
 
   create(report, engine) {
     const { clock } = engine;

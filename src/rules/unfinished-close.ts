@@ -18,6 +18,7 @@ export const unfinishedClose: Rule = {
     "end() leaves the close to the peer. Give it a deadline: after end(), start a timer that calls socket.destroy(), and clear it on 'close'. " +
     'If no answer is due, socket.destroySoon() closes as soon as the data is out.',
   hiddenBy: ['unfinished-close', 'orphaned-pipe', 'ignored-backpressure', 'listener-leak', 'write-after-close'],
+  hears: ['connectionSwept', 'sweepEnded'],
 
   create(report, engine) {
     const { clock } = engine;

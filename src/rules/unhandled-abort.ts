@@ -19,6 +19,7 @@ export const unhandledAbort: Rule = {
     "Node tells only the response of this, and only if it has a listener: the request gets no 'error', and 'end' never comes. " +
     "Add res.on('error', ...), or read it with stream.pipeline() or for await.",
   hiddenBy: [...OWNERSHIP_FAULTS, 'unconsumed-response', 'orphaned-pipe'],
+  hears: ['serverClosing', 'misframed'],
 
   create(report, engine) {
     const { clock } = engine;

@@ -13,6 +13,7 @@ export const unhandledSocketError: Rule = {
   severity: 'error',
   summary: "A socket fails, and nothing handles the 'error' that it or its owner emits.",
   hint: "Add an 'error' listener as soon as you get the socket. Neither try/catch nor pipe() handles this event.",
+  hears: ['uncaught'],
 
   create(report, engine) {
     function onSocket(socket: Connection, code: string): void {

@@ -22,6 +22,7 @@ export const unreadRequestBody: Rule = {
     'A for await loop that may be left early needs req.iterator({ destroyOnReturn: false }). ' +
     'Otherwise the client gets EPIPE, ECONNRESET or a hang in place of the answer.',
   hiddenBy: ['unread-request-body'],
+  hears: ['closed', 'connectionSwept'],
 
   create(report, engine) {
     const { clock } = engine;

@@ -35,6 +35,7 @@ export const unreleasedConnection: Rule = {
   severity: 'warning',
   summary: "Connections are borrowed from a driver's pool, and not given back.",
   hint: 'Release each borrowed connection in a finally block, and end each transaction on every path.',
+  hears: ['poolSwept'],
 
   create(report, engine) {
     const { clock } = engine;

@@ -19,6 +19,7 @@ export const unsolicitedData: Rule = {
     'The server sends more than its response announces. Check that its Content-Length counts bytes and not characters, ' +
     'and that it answers each request once. Until then, use a new connection for each request, which spares the next one.',
   hiddenBy: [...OWNERSHIP_FAULTS, 'unsolicited-data'],
+  hears: ['misframed'],
 
   create(report, { clock }) {
     /** Our own servers' responses whose surplus a client of this thread may be about to meet. That is one fault. */

@@ -25,6 +25,7 @@ export const uploadInterrupted: Rule = {
   summary: 'A request fails because the server answered or closed while the body was being sent.',
   hint: `${CHECK} To get a refusal as a status with http or http2, ${EXPECT} Otherwise ${ASK_FIRST}`,
   hiddenBy: OWNERSHIP_FAULTS,
+  hears: ['leaseFailed'],
 
   create(report, engine) {
     const failures = new FailedRequests(report, engine);

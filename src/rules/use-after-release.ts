@@ -13,6 +13,7 @@ export const useAfterRelease: Rule = {
   summary: 'Code of a finished request uses a socket that is no longer its own.',
   hint: 'Drop references to req.socket when the request closes: clear its timers and remove its listeners there.',
   hiddenBy: ['double-release'],
+  hears: ['wrote', 'usedAfterEnd'],
 
   create: (report, engine) => ({
     wrote(socket, write) {

@@ -19,6 +19,7 @@ export const writeAfterClose: Rule = {
   hint: "Forget the socket on 'close', not only on 'error', and check socket.writable before a write that may come late.",
 
   hiddenBy: ['double-upgrade'],
+  hears: ['usedAfterEnd', 'wrote'],
 
   create: (report, engine) => ({
     ...closedResponses(report, engine),

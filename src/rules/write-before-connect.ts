@@ -13,6 +13,7 @@ export const writeBeforeConnect: Rule = {
   hint:
     'Call connect() first: from then on Node buffers writes until the socket is connected. ' +
     "Dial if socket.pending && !socket.connecting. Do not go by readyState, which is 'open' for a socket that never dialled.",
+  hears: ['wrote', 'closed'],
 
   create(report) {
     /** A corked socket may still be dialled in time, so these writes are judged by their outcome. */

@@ -9,6 +9,7 @@ export const writeWhileConnecting: Rule = {
   summary: "Data is written between connect() and 'connect'. Node allows it; some teams do not.",
   hint: "Write from the 'connect' listener or later. Until then Node only buffers, and drops the data if the attempt fails.",
   offByDefault: true,
+  hears: ['wrote'],
 
   create: (report) => ({
     wrote(socket, write) {

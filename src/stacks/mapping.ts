@@ -1,14 +1,14 @@
 // Where frames are in the source, and so whose they are. Each turn of the event loop reads only so much for that.
 import { now, setTimeout } from '../support/clock';
+import { files } from '../support/files';
 import { Part } from '../support/health';
 import { keepingLastMatch } from '../support/last-match';
 import { isOutsideNode, isOwn, type CodeFrame, type Stack } from './frame';
-import type { Reading } from './maps/bytes';
+import { beginTurn, usesUpTurn, type Reading } from './maps/bytes';
 import { mapFrame, type Mapping } from './maps/mapper';
+import { forgetLatestPiece } from './maps/script';
 import { closeSession, isUnderTestRunner } from './maps/running';
 
-/** A millisecond or two. It is counted and not timed, so that a small program's finding is never late on a busy machine. */
-const BYTES_PER_TURN = 256 << 10;
 const RETRY_MS = 1000;
 
 const part = new Part('the source maps');
@@ -16,7 +16,6 @@ const mappings = new WeakMap<CodeFrame, Mapping>();
 const wanted = new Set<CodeFrame>();
 const waiting: { stack: Stack; then(): void }[] = [];
 let reading: Reading | undefined;
-let bytesLeft = BYTES_PER_TURN;
 let nextTurn: NodeJS.Timeout | undefined;
 let retryAt = 0;
 
@@ -69,10 +68,8 @@ function isPending(stack: Stack): boolean {
 function read(toTheEnd: boolean): void {
   try {
     keepingLastMatch(() => {
-      while (wanted.size > 0 && (toTheEnd || bytesLeft > 0)) {
-        const { done, value } = (reading ??= mapWanted()).next();
-        if (done) reading = undefined;
-        else bytesLeft -= value;
+      while (wanted.size > 0 && (toTheEnd || !usesUpTurn(0))) {
+        if ((reading ??= mapWanted()).next().done) reading = undefined;
       }
     });
   } catch {
@@ -96,9 +93,9 @@ function* mapWanted(): Reading {
 
 function readOn(): void {
   nextTurn = undefined;
-  // A long read is in no hurry, and leaves more of each turn to the program.
-  bytesLeft = wanted.size > 0 ? BYTES_PER_TURN / 2 : BYTES_PER_TURN;
+  beginTurn();
   if (wanted.size > 0) read(false);
+  else for (const forget of [files.forgetPieces, forgetLatestPiece]) forget();
   wake();
 }
 

@@ -10,9 +10,13 @@ export interface FileInfo {
 }
 
 export const FILE_CHANGED = 'ESTALE';
-const SCRATCH_BYTES = 32 << 10;
+/** Pieces are read ahead, since each read has to open the file again. One may reach a little past the window's end. */
+const WINDOW_BYTES = 256 << 10;
+const OVERLAP_BYTES = 32 << 10;
 
-let scratch: Buffer | undefined;
+/** Many short-lived buffers would bring on a full garbage collection, so one is used again. It is outside the heap. */
+let room: Buffer | undefined;
+let window: { info: FileInfo; start: number; bytes: Buffer } | undefined;
 
 export const files = {
   /** Null unless it is a regular file that may be looked at. It needs no descriptor. */
@@ -31,15 +35,32 @@ export const files = {
 
   /** Some bytes, as Latin-1. No descriptor is kept between pieces, so it throws if the file is no longer that of `info`. */
   readPiece(path: string, info: FileInfo, start: number, end: number): string {
-    const length = Math.max(0, Math.min(end, info.size) - start);
-    return usingFile(open(path), (fd) => {
-      if (fstatSync(fd).ctimeMs !== info.changedMs) throw Object.assign(new Error('changed'), { code: FILE_CHANGED });
-      // Many short-lived buffers would bring on a full garbage collection.
-      const room = length > SCRATCH_BYTES ? Buffer.allocUnsafeSlow(length) : (scratch ??= Buffer.alloc(SCRATCH_BYTES));
-      return fill(fd, room.subarray(0, length), start).toString('latin1');
-    });
+    const last = Math.min(end, info.size);
+    if (last <= start) return '';
+    if (last - start > OVERLAP_BYTES)
+      return readInto(Buffer.allocUnsafeSlow(last - start), path, info, start).toString('latin1');
+    const from = start - (start % WINDOW_BYTES);
+    if (window?.info !== info || window.start !== from) {
+      const length = Math.min(info.size - from, WINDOW_BYTES + OVERLAP_BYTES);
+      window = undefined;
+      if (!room || room.length < length) room = Buffer.allocUnsafeSlow(length);
+      window = { info, start: from, bytes: readInto(room.subarray(0, length), path, info, from) };
+    }
+    return window.bytes.toString('latin1', start - from, last - from);
+  },
+
+  /** No more pieces are wanted for now. */
+  forgetPieces(): void {
+    room = window = undefined;
   },
 };
+
+function readInto(bytes: Buffer, path: string, info: FileInfo, position: number): Buffer {
+  return usingFile(open(path), (fd) => {
+    if (fstatSync(fd).ctimeMs !== info.changedMs) throw Object.assign(new Error('changed'), { code: FILE_CHANGED });
+    return fill(fd, bytes, position);
+  });
+}
 
 /** Never waits, also if the path names a pipe. */
 function open(path: string): () => number {

@@ -101,7 +101,7 @@ let latestCode = 'ECONNREFUSED';
 /** An error's code. Its message may quote a payload. */
 export function codeOf(error: unknown): string {
   const code = peek(error, 'code');
-  if (code === latestCode || isCode(code)) return (latestCode = code as string);
+  if (code === latestCode || isCode(code)) return (latestCode = code);
   // The name of a DOMException, which is what an aborted signal gives, is behind a getter of Node's.
   const isDom = peek(peek(error, 'constructor'), 'name') === 'DOMException';
   const name = isDom ? (error as Error).name : peek(error, 'name');

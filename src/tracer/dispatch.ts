@@ -1,6 +1,6 @@
 // Joins the enabled rules to the model's events. It is done once, so that an event costs only its handlers.
 import { clock } from '../model/clock';
-import { events, routeEvents, type Events } from '../model/events';
+import { events, type Events } from '../model/events';
 import type { Rule } from '../rules/rule';
 import type { Findings } from '../rules/violation';
 import { upsert } from '../support/collections';
@@ -10,40 +10,36 @@ import { loadRules } from './load-rules';
 
 type Handler = (a: unknown, b: unknown, c: unknown) => unknown;
 
+interface Created {
+  part: Part;
+  handlers: Partial<Events>;
+}
+
 export class Dispatch {
   /** A rule keeps its state when the settings change. */
-  private readonly created = new Map<Rule, { part: Part; handlers: Partial<Events> }>();
+  private readonly created = new Map<Rule, Created>();
 
   constructor(private readonly findingsFor: (rule: Rule) => Findings) {}
 
   /** The rules are asked for at the first event, which spares the start their compilation. */
   enable(rules: () => readonly Rule[]): void {
-    const first = (event: keyof Events): Handler => {
-      return (a, b, c) => {
-        keepingLastMatch(() => this.route(rules()));
-        return (events[event] as Handler)(a, b, c);
-      };
-    };
-    routeEvents(Object.fromEntries((Object.keys(events) as (keyof Events)[]).map((event) => [event, first(event)])));
-  }
-
-  private create(rule: Rule): Partial<Events> {
-    const findings = this.findingsFor(rule);
-    return rule.create(findings.report, new (loadRules().Engine)(clock, findings));
-  }
-
-  private route(rules: readonly Rule[]): void {
-    const listening = new Map<string, { part: Part; handler: Handler }[]>();
-    for (const rule of rules) {
-      const { part, handlers } = upsert(this.created, rule, () => ({
-        part: new Part(`the rule ${rule.id}`),
-        handlers: this.create(rule),
-      }));
-      for (const [event, handler] of Object.entries(handlers)) {
-        upsert(listening, event, () => []).push({ part, handler: handler as Handler });
-      }
+    for (const event of Object.keys(events) as (keyof Events)[]) {
+      const handlers = events as Record<keyof Events, Handler>;
+      handlers[event] = (a, b, c) => (handlers[event] = keepingLastMatch(() => this.join(rules(), event)))(a, b, c);
     }
-    routeEvents(Object.fromEntries(Array.from(listening, ([event, handlers]) => [event, callAll(handlers)])));
+  }
+
+  private join(rules: readonly Rule[], event: keyof Events): Handler {
+    const listening = rules.filter(({ hears }) => hears.includes(event));
+    if (listening.length === 0) return () => false;
+    const created = listening.map((rule) => upsert(this.created, rule, () => this.create(rule)));
+    return callAll(created.map(({ part, handlers }) => ({ part, handler: handlers[event] as Handler })));
+  }
+
+  private create(rule: Rule): Created {
+    const findings = this.findingsFor(rule);
+    const handlers = rule.create(findings.report, new (loadRules().Engine)(clock, findings));
+    return { part: new Part(`the rule ${rule.id}`), handlers };
   }
 }
 

@@ -1,8 +1,22 @@
 // Scripts and maps are read a piece at a time and never kept, so that their size matters to neither heap nor loop.
 import { files, type FileInfo } from '../../support/files';
 
-/** Work that yields after each piece, with its cost: about the bytes that it has searched. */
-export type Reading<Result = void> = Generator<number, Result>;
+/** Work that yields whenever it has used up the turn. */
+export type Reading<Result = void> = Generator<void, Result>;
+
+/** A millisecond or two. It is counted and not timed, so that a small program's finding is never late on a busy machine. */
+const BYTES_PER_TURN = 256 << 10;
+
+let bytesLeft = BYTES_PER_TURN;
+
+/** `cost` is about the bytes that were searched. */
+export function usesUpTurn(cost: number): boolean {
+  return (bytesLeft -= cost) <= 0;
+}
+
+export function beginTurn(): void {
+  bytesLeft = BYTES_PER_TURN;
+}
 
 /** Each character stands for a byte. A string will do. */
 export interface Bytes {

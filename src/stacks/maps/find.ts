@@ -5,7 +5,17 @@ import { files } from '../../support/files';
 import { heapFacts, isNearlyFull } from '../../support/heap';
 import { isInPackage, pathOf } from '../file-names';
 import type { CodeFrame } from '../frame';
-import { bytesOfFile, bytesOfText, fromBase64, headOf, utf8, within, type Bytes, type Reading } from './bytes';
+import {
+  usesUpTurn,
+  bytesOfFile,
+  bytesOfText,
+  fromBase64,
+  headOf,
+  utf8,
+  within,
+  type Bytes,
+  type Reading,
+} from './bytes';
 import { findRunning, isUnderTestRunner } from './running';
 import { Script } from './script';
 import { SourceMap } from './source-map';
@@ -41,7 +51,7 @@ export function* findMap(frame: CodeFrame): Reading<Found> {
   const trouble = troubleWithSize(info?.size ?? 0);
   if (trouble) return { trouble };
   // The turn in which a fault happens is long enough, so work on a large file begins in the next.
-  yield info?.size ?? 0;
+  if (usesUpTurn(info?.size ?? 0)) yield;
   const script = info ? new Script(bytesOfFile(path, info)) : undefined;
   const mapUrl = script && (yield* script.mapUrl());
   const replaced = info !== null && info.changedMs > RealDate.now() - 1000 * process.uptime();

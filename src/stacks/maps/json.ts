@@ -1,5 +1,5 @@
 // Finds its way in a large JSON text without parsing it.
-import { headOf, PIECE, within, type Bytes, type Reading } from './bytes';
+import { usesUpTurn, headOf, PIECE, within, type Bytes, type Reading } from './bytes';
 
 /** Where a value begins and ends. */
 export type Span = [start: number, end: number];
@@ -23,7 +23,7 @@ export function* outline(json: Bytes, keys: readonly string[]): Reading<unknown>
     if (text.length > MAX_OUTLINE) throw new RangeError('too many parts');
     return mark === '}' && depth === 1;
   });
-  yield 4 * text.length;
+  if (usesUpTurn(4 * text.length)) yield;
   return JSON.parse(text) as unknown;
 }
 
@@ -54,13 +54,13 @@ function* eachMark(json: Bytes, visit: (mark: string, at: number, depth: number)
       // An escape that the piece cuts in two is read again with the next one.
       if (mark === undefined || mark === '\\') break;
       if (mark === '"') inString = !inString;
-      else if (visit(mark, start + at, depth)) return void (yield cost);
+      else if (visit(mark, start + at, depth)) return void usesUpTurn(cost);
       depth += NESTING[mark] ?? 0;
       cost += MARK_COST;
       at++;
     }
     if (at === 0) return;
     start += at;
-    yield cost;
+    if (usesUpTurn(cost)) yield;
   }
 }

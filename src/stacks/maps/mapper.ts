@@ -3,7 +3,7 @@ import { isExhaustion } from '../../support/descriptors';
 import { FILE_CHANGED, files } from '../../support/files';
 import { isInPackage, pathOf } from '../file-names';
 import type { CodeFrame } from '../frame';
-import type { Reading } from './bytes';
+import { usesUpTurn, type Reading } from './bytes';
 import { findMap, type Found, type Trouble } from './find';
 import { fileOfSource } from './sources';
 
@@ -52,7 +52,7 @@ function* lookUp(frame: CodeFrame, { map, folder = '', script, trouble }: Found)
   let misfits = 0;
   for (const place of neighbours) if (script && !(yield* script.isBoundary(place))) misfits++;
   if (misfits > MAX_MISFITS * neighbours.length) return { trouble: 'stale' };
-  yield FILE_SEARCH_COST;
+  if (usesUpTurn(FILE_SEARCH_COST)) yield;
   const file = entry && fileOfSource(entry.source, folder, pathOf(frame.file));
   if (!file) return { foreign: true };
   const place = { file, line: entry.line + 1, column: entry.column + 1 };

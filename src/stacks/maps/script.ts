@@ -1,6 +1,6 @@
 // A file that Node has loaded. It keeps where some pieces begin, and none of the text.
 import type { CodeFrame } from '../frame';
-import { headOf, PIECE, utf8, within, type Bytes, type Reading } from './bytes';
+import { usesUpTurn, headOf, PIECE, utf8, within, type Bytes, type Reading } from './bytes';
 import { Checkpoints, isAfter, type Position } from './position';
 
 interface Start extends Position {
@@ -30,6 +30,10 @@ const LINE_COST = 16;
 
 /** The places that one look-up asks about lie close together. */
 let latest: Piece | undefined;
+
+export function forgetLatestPiece(): void {
+  latest = undefined;
+}
 
 export class Script {
   private readonly starts: Checkpoints<Start>;
@@ -64,7 +68,7 @@ export class Script {
       const start = Math.max(0, end - PIECE);
       const piece = bytes.slice(start, end + MAP_KEY.length);
       if (piece.includes(MAP_KEY)) key = start + piece.lastIndexOf(MAP_KEY);
-      yield piece.length;
+      if (usesUpTurn(piece.length)) yield;
     }
     if (!/\/[/*][#@][ \t]*$/.test(bytes.slice(Math.max(0, key - 100), key))) return undefined;
     // Only a data: URL is longer than a piece, and that is checked when it is read.
@@ -110,7 +114,7 @@ export class Script {
     const [line, column] = [start.line + lineStarts.length - 1, offset - (lineStarts.at(-1) ?? 0)];
     const next = isLast ? null : { byte: start.byte + length, offset, line, column };
     const piece = (latest = { script: this, start, next, text, lineStarts });
-    yield length + LINE_COST * lineStarts.length;
+    if (usesUpTurn(length + LINE_COST * lineStarts.length)) yield;
     return piece;
   }
 }

@@ -1,7 +1,7 @@
 // Looks places up in a map's `mappings`. Node's SourceMap and the usual packages first build an array for each segment,
 // which stalls a program for seconds on a large bundle. This reads only as far as it is asked to, and keeps some
 // checkpoints.
-import type { Bytes, Reading } from './bytes';
+import { usesUpTurn, type Bytes, type Reading } from './bytes';
 import { Checkpoints, indexAt, isAfter, type Position } from './position';
 
 export interface Segment extends Position {
@@ -41,7 +41,7 @@ export class Segments {
     const { checkpoints, json } = this;
     for (let start = checkpoints.before(place); ;) {
       const end = this.decodePiece(start);
-      yield DECODING_COST * (end.byte - start.byte);
+      if (usesUpTurn(DECODING_COST * (end.byte - start.byte))) yield;
       if (end.byte < json.length && !isAfter(end, place)) {
         checkpoints.offer((start = end));
         continue;

@@ -1,5 +1,5 @@
 // A source map, plain or made of sections. It keeps where the parts lie, and reads of them what a look-up needs.
-import { within, type Bytes, type Reading } from './bytes';
+import { usesUpTurn, within, type Bytes, type Reading } from './bytes';
 import { itemOf, outline, type Span } from './json';
 import { indexAt, isAfter, type Position } from './position';
 import { Segments } from './segments';
@@ -55,7 +55,7 @@ export class SourceMap {
     if (!segment || typeof source !== 'string') return { neighbours };
     if (segment.sourceLine < 0 || segment.sourceColumn < 0) throw new SyntaxError('malformed mappings');
     const ignored = this.valueAt(ignoreList).slice(0, MAX_IGNORE_LIST);
-    yield ignored.length;
+    if (usesUpTurn(ignored.length)) yield;
     const isRelative = typeof sourceRoot === 'string' && sourceRoot !== '' && !/^(?:[a-z][\w+.-]*:|\/)/i.test(source);
     const entry = {
       source: isRelative ? sourceRoot.replace(/\/?$/, '/') + source : source,

@@ -62,7 +62,7 @@ function begin(socket: Connection, origin: Stack | null, at: number): void {
   socket.openedAt = socket.phaseSince = socket.movedAt = at;
   // V8 takes a field for constant until its second write, and would drop the code that makes records at the first sweep.
   socket.movedBytes = 0;
-  socket.swept = socket.dials > 1;
+  socket.isFollowed = socket.dials > 1;
   socket.origin = origin;
   if (lives.observer?.wantsSpans()) socket.trace = activeSpan();
   list(socket);
@@ -117,8 +117,9 @@ export function destroy(socket: Connection, close: Close): void {
 
 /** Most connections close with nothing stalled, piled up or cut short, and that is no rule's business. */
 function isEventful(socket: Connection, close: Close, outage: Outage | null): boolean {
-  const { history, swept, owner, pool, badEnd } = socket;
-  if (history !== null || swept || close.discard !== null) return true;
+  const { history, isFollowed, owner, pool, badEnd } = socket;
+  if (history !== null || isFollowed || close.discard !== null) return true;
+  if (socket.neverDialled) return false;
   // Nor is a first dial that has merely failed, and an outage has thousands of those.
   if (outage && socket.dials === 1 && !socket.established) return close.cutShort !== null || isLookedInto(outage);
   if (close.code !== null || close.expired || outage !== null || badEnd !== null) return true;

@@ -107,8 +107,8 @@ export abstract class Connection implements Timeline, Listened {
   nextStep = 0;
 
   openPlace = NOWHERE;
-  /** A sweep has visited it, so a rule may be timing it. */
-  swept = false;
+  /** A rule may be waiting for its close: a sweep has visited it, or it holds a write back though it has never dialled. */
+  isFollowed = false;
   /** It was among the open sockets, and its `'close'` is still to come. */
   awaitsClose = false;
 

@@ -67,7 +67,7 @@ export class Visits {
 }
 
 function visit(socket: Connection): void {
-  socket.swept = true;
+  socket.isFollowed = true;
   socket.catchUp();
   noteMovement(socket);
   if (allWaitsOn(socket).some(({ since }) => isOverdue(since))) lives.observer?.overdue();

@@ -11,8 +11,8 @@ export interface FileInfo {
 
 export const FILE_CHANGED = 'ESTALE';
 /** Pieces are read ahead, since each read has to open the file again. One may reach a little past the window's end. */
-const WINDOW_BYTES = 256 << 10;
-const OVERLAP_BYTES = 32 << 10;
+const WINDOW_BYTES = 96 << 10;
+const OVERLAP_BYTES = 24 << 10;
 
 /** Many short-lived buffers would bring on a full garbage collection, so one is used again. It is outside the heap. */
 let room: Buffer | undefined;

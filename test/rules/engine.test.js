@@ -3,6 +3,7 @@ const fc = require('fast-check');
 const { Clock } = require('../../src/model/clock.ts');
 const { noteError, newSteps, readTimeline } = require('../../src/model/timeline.ts');
 const { Engine } = require('../../src/rules/engine.ts');
+const { rules } = require('../../src/rules/index.ts');
 const { Outage } = require('../../src/model/outage.ts');
 const { Pileup } = require('../../src/rules/shared/pileup.ts');
 
@@ -107,4 +108,8 @@ test('each error in a timeline keeps its own code and time, however long the pro
     ),
     { examples: [[2 ** 31 - 100], [2 ** 32 - 450]] },
   );
+});
+
+test.each(rules.map((rule) => [rule.id, rule]))('%s lists the events that it has handlers for', (_, rule) => {
+  expect(rule.hears).toEqual(Object.keys(rule.create(() => {}, setClock().engine)));
 });

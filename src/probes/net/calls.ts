@@ -127,6 +127,7 @@ function unusualWrite(record: NetSocket, method: Write['method'], chunk: unknown
   // A mock has a way of its own to write, and a corked socket may yet connect in time.
   const writesItself = socket._write === _write && socket._writeGeneric === _writeGeneric;
   const doomed = writesItself && !record.hasHandle && !socket.writableCorked;
+  record.isFollowed ||= record.neverDialled && !doomed;
   const byPool = context.request !== null || record.emitting === 'free';
   // V8 charges for each frame that it skips, so in a storm this is much cheaper here than in a rule.
   const caller =

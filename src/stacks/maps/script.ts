@@ -15,14 +15,15 @@ interface Piece {
   /** Null for the last piece. */
   next: Start | null;
   text: string;
-  /** The offsets of its lines, of which the first may begin in an earlier piece. */
-  lineStarts: number[];
+  /** The offsets of its lines, of which the first may begin in an earlier piece. Most pieces are only passed. */
+  lineStarts?: number[];
 }
 
 const MAP_KEY = 'sourceMappingURL=';
 /** What tsc, Babel, swc, esbuild, rollup and webpack put at the top of their output. */
 const COMPILED =
   /^(?:Object\.defineProperty\(exports, ["']__esModule|var __(?:awaiter|defProp|toESM|commonJS) =|\/\*{6}\/ )/m;
+const LINE_BREAK = /\r\n?|[\n\u2028\u2029]/g;
 const HEAD_LENGTH = 4000;
 const MINIFIED_COLUMN = 300;
 /** A line break costs as much as this many other bytes. */
@@ -86,11 +87,15 @@ export class Script {
     if (latest?.script === this && latest.start.byte > start.byte && !isAfter(latest.start, place))
       start = latest.start;
     for (;;) {
-      const { next, text, lineStarts } = yield* this.piece(start);
+      const piece = latest?.start === start ? latest : (latest = this.pieceAt(start));
+      const { next, text } = piece;
       if (next && !isAfter(next, place)) {
+        const cost = next.byte - start.byte + LINE_COST * (next.line - start.line);
         this.starts.offer((start = next));
+        if (usesUpTurn(cost)) yield;
         continue;
       }
+      const lineStarts = (piece.lineStarts ??= lineStartsOf(piece));
       const line = place.line - start.line;
       const offset = (lineStarts[line] ?? Infinity) + place.column;
       if (offset >= (lineStarts[line + 1] ?? start.offset + text.length + 1)) return undefined;
@@ -98,8 +103,7 @@ export class Script {
     }
   }
 
-  private *piece(start: Start): Reading<Piece> {
-    if (latest?.start === start) return latest;
+  private pieceAt(start: Start): Piece {
     const raw = this.bytes.slice(start.byte, start.byte + PIECE);
     const isLast = start.byte + PIECE >= this.bytes.length;
     // Neither a character nor a CRLF may be cut in two.
@@ -107,14 +111,24 @@ export class Script {
     const decoded = utf8(raw.slice(0, length));
     // Node's own loaders differ in whether they keep a byte order mark.
     const text = start.byte === 0 ? decoded.replace(/^\ufeff/, '') : decoded;
-    const lineStarts = [start.offset - start.column];
-    const lineBreak = /\r\n?|[\n\u2028\u2029]/g;
-    while (lineBreak.test(text)) lineStarts.push(start.offset + lineBreak.lastIndex);
-    const offset = start.offset + text.length;
-    const [line, column] = [start.line + lineStarts.length - 1, offset - (lineStarts.at(-1) ?? 0)];
-    const next = isLast ? null : { byte: start.byte + length, offset, line, column };
-    const piece = (latest = { script: this, start, next, text, lineStarts });
-    if (usesUpTurn(length + LINE_COST * lineStarts.length)) yield;
-    return piece;
+    const breaks = text.match(LINE_BREAK) ?? [];
+    const lastBreak = breaks.at(-1);
+    const column = lastBreak
+      ? text.length - text.lastIndexOf(lastBreak) - lastBreak.length
+      : start.column + text.length;
+    const end = {
+      byte: start.byte + length,
+      offset: start.offset + text.length,
+      line: start.line + breaks.length,
+      column,
+    };
+    return { script: this, start, next: isLast ? null : end, text };
   }
+}
+
+function lineStartsOf({ start, text }: Piece): number[] {
+  const lineStarts = [start.offset - start.column];
+  for (LINE_BREAK.lastIndex = 0; LINE_BREAK.test(text);) lineStarts.push(start.offset + LINE_BREAK.lastIndex);
+  usesUpTurn(text.length + LINE_COST * lineStarts.length);
+  return lineStarts;
 }

@@ -11,7 +11,7 @@ export interface FileInfo {
 
 export const FILE_CHANGED = 'ESTALE';
 /** Pieces are read ahead, since each read has to open the file again. One may reach a little past the window's end. */
-const WINDOW_BYTES = 96 << 10;
+const WINDOW_BYTES = 192 << 10;
 const OVERLAP_BYTES = 24 << 10;
 
 /** Many short-lived buffers would bring on a full garbage collection, so one is used again. It is outside the heap. */
@@ -19,6 +19,9 @@ let room: Buffer | undefined;
 let window: { info: FileInfo; start: number; bytes: Buffer } | undefined;
 
 export const files = {
+  /** By `readPiece`, so far. */
+  bytesRead: 0,
+
   /** Null unless it is a regular file that may be looked at. It needs no descriptor. */
   info(path: string): FileInfo | null {
     try {
@@ -58,6 +61,7 @@ export const files = {
 function readInto(bytes: Buffer, path: string, info: FileInfo, position: number): Buffer {
   return usingFile(open(path), (fd) => {
     if (fstatSync(fd).ctimeMs !== info.changedMs) throw Object.assign(new Error('changed'), { code: FILE_CHANGED });
+    files.bytesRead += bytes.length;
     return fill(fd, bytes, position);
   });
 }

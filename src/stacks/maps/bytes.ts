@@ -27,7 +27,16 @@ export interface Bytes {
 export const PIECE = 16 << 10;
 
 export function bytesOfFile(path: string, info: FileInfo): Bytes {
-  return { length: info.size, slice: (start, end) => files.readPiece(path, info, start, end) };
+  return {
+    length: info.size,
+    slice(start, end) {
+      const before = files.bytesRead;
+      const piece = files.readPiece(path, info, start, end);
+      // To read ahead costs less than to search.
+      usesUpTurn((files.bytesRead - before) >> 1);
+      return piece;
+    },
+  };
 }
 
 export function bytesOfText(text: string): Bytes {

@@ -5,7 +5,7 @@ import { types } from 'node:util';
 import type { Request } from '../contract/inspection';
 import { peerAt, type Peer } from '../model/peer';
 import type { Pool } from '../model/records';
-import { forgetAll, watchedPools } from '../model/registry';
+import { forgetAll, isOpen, openSockets, watchedPools } from '../model/registry';
 import type { Work } from '../model/slices';
 import { adoptDriverPool } from '../libraries';
 import type { RawSocket } from '../probes/hooking/internals';
@@ -46,7 +46,7 @@ export class Adoption implements Adopter {
     return new Set([...this.found, ...watchedPools]);
   }
 
-  *run(dialled: Request['dialled']): Work {
+  *run({ dialled, connections }: Request): Work {
     if (this.hasRun) return;
     this.hasRun = true;
     this.dialled = dialled;
@@ -56,14 +56,14 @@ export class Adoption implements Adopter {
       for (const child of handles)
         for (const pipe of (peek(child, 'stdio') as object[] | undefined) ?? []) if (pipe) this.seen.add(pipe);
       const servers = handles.filter((handle) => handle instanceof Server);
-      yield;
-      // Node lists no handle that is unref'd, such as an idle socket in a pool. A small heap can be asked for them all.
-      const emitters = mirror.instancesOf(EventEmitter.prototype) ?? [];
-      yield;
       for (const object of [...servers, ...globalAgents(), ...globalDispatchers()])
         yield* this.consider(object, mirror);
       for (const object of searchFrom(handles, mirror)) yield* this.consider(object, mirror);
-      for (const object of [...handles, ...emitters]) yield* this.consider(object, mirror);
+      for (const object of handles) yield* this.consider(object, mirror);
+      // Node lists no handle that is unref'd, such as an idle socket in a pool. A small heap can be asked for them all,
+      // but that pauses the process, so it is done only if sockets are missing or if there is none to be disturbed.
+      if (connections > 0 && (yield* countTcpSockets()) >= connections) return;
+      for (const object of mirror.instancesOf(EventEmitter.prototype) ?? []) yield* this.consider(object, mirror);
     } finally {
       mirror.close();
       // Adopting has spent the budget on stacks that say nothing, and it is needed for what comes next.
@@ -142,6 +142,15 @@ export class Adoption implements Adopter {
     if (!remote.address || !remote.port) return null;
     return peerAt(typeof host === 'string' ? host : remote.address, remote.port);
   }
+}
+
+function* countTcpSockets(): Work<number> {
+  let count = 0;
+  for (const socket of openSockets) {
+    yield;
+    if (socket.transport === 'tcp' && isOpen(socket)) count++;
+  }
+  return count;
 }
 
 /** An HTTP server keeps a list of its connections' parsers. */

@@ -64,8 +64,8 @@ export function ownTracer(request: Request, warn: (line: string) => void): Obser
   };
 }
 
-function* snapshotOf(adoption: Adoption, { dialled }: Request, ask: Ask, tracer?: ThreadTracer): Work<Snapshot> {
+function* snapshotOf(adoption: Adoption, request: Request, ask: Ask, tracer?: ThreadTracer): Work<Snapshot> {
   const failures = (): Failure[] => tracer?.failures() ?? [];
-  yield* adoption.run(dialled);
+  yield* adoption.run(request);
   return yield* snapshotInSteps({ pools: adoption.pools(), failures, ask });
 }

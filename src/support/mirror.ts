@@ -16,7 +16,7 @@ export interface Definition {
   target: Callback;
 }
 
-/** Listing scripts or instances walks the whole heap, which takes up to 0.5 ms for each MB. */
+/** Listing scripts or instances walks the whole heap, which takes some 4 to 10 ms for each MB of small objects. */
 const SMALL_HEAP_BYTES = 40 * MB;
 /** With less, the snapshot names fewer lines. Node's module for the session alone takes some of it. */
 const LEAST_SPARE_BYTES = 6 * MB;

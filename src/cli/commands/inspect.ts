@@ -109,8 +109,9 @@ async function look(target: Target, ms: number | null): Promise<Seen> {
   const atStart = 'pid' in target && !target.system ? connectionsOf(target.pid) : null;
   const connecting = atStart?.filter(({ state }) => state === 'SYN_SENT') ?? [];
   const dialled = Object.fromEntries(connecting.map(({ fd, remote }) => [fd, endpointOf(remote)]));
+  const connections = atStart?.filter(({ state }) => state !== 'LISTEN').length ?? 0;
   try {
-    const first = await inspection.begin({ watch, dialled }, awayAfter(0));
+    const first = await inspection.begin({ watch, dialled, connections }, awayAfter(0));
     const watchedMs = watch ? await waitOut(inspection, target, watch.ms) : 0;
     const last = watch && (await inspection.finish().catch(tellShortfall));
     const { pid, traced, findings } = inspection;

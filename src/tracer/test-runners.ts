@@ -21,7 +21,7 @@ export interface TestsObserver {
 
 /** Whether process.exit() means here that the tests are over, and not that work was cut off. */
 export function runsTests(): boolean {
-  return hasLoaded('internal/test_runner/harness') || hasLoadedPackage(EXITING_RUNNERS);
+  return hasLoaded('internal/test_runner/harness', false) || hasLoadedPackage(EXITING_RUNNERS);
 }
 
 /** In a worker of jest or vitest, has the runner wait for the observer. Returns the function that stops that. */

@@ -121,6 +121,30 @@ describeOnLinux('inspect', () => {
     expect(target.stderr()).not.toContain('listed');
   });
 
+  test.concurrent.each([
+    ['has all its sockets in sight', '', 0],
+    ['has a socket that nothing leads to', '1', 1],
+  ])('walks the heap only as needed, in a process that %s', async (_, HIDES, walks) => {
+    const target = await startTarget(
+      async () => {
+        const net = require('node:net');
+        const { Session } = require('node:inspector');
+        const { post } = Session.prototype;
+        Session.prototype.post = function (method, ...rest) {
+          if (method === 'Runtime.queryObjects') console.error('walked');
+          return post.call(this, method, ...rest);
+        };
+        const socket = net.connect(await listen(net.createServer()), () => ready());
+        if (process.env.HIDES) socket.unref();
+      },
+      { env: { HIDES } },
+    );
+    const { groups } = (await inspectAsJson(target)).snapshot;
+    await target.traces();
+    expect(groups.map(({ side }) => side).sort()).toEqual(['client', 'server']);
+    expect(target.stderr().split('walked').length - 1).toBe(walks);
+  });
+
   test.concurrent('counts every timer, and places only so many', async () => {
     const target = await startTarget('for (let n = 0; n < 30_000; n++) setTimeout(() => {}, 600_000); ready()');
     const timers = (await inspectAsJson(target)).snapshot.holders.filter(({ kind }) => kind === 'timer');

@@ -10,7 +10,8 @@ import { now, RealDate } from '../support/clock';
 import { threadId } from '../support/threads';
 import { cluesOf } from './clues';
 import type { Entry } from './entry';
-import { hintOf, sentenceOf, span } from './words';
+import { hintOf } from './hints';
+import { sentenceOf, span } from './words';
 
 const MAX_TIMELINE = 16;
 

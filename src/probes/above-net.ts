@@ -8,6 +8,7 @@ import { doubtMaker, noteMaker } from '../stacks/makers';
 import type { StartProbe } from './hooking/probe';
 import { joinNetProbe, noticeIfAgent, probeHttpClient, probeHttpServer } from './http';
 import { probeFastifyClose, readHttpOccupancy } from './http/closing';
+import { hookServerTimeouts } from './http/timeouts';
 import { noticeServerStream } from './http2/bad-ends';
 import { Http2Classes } from './http2/classes';
 import { forgetSessions, isClientSession, noticeSession } from './http2/client';
@@ -47,7 +48,8 @@ export function startProbesAboveNet(start: StartProbe): Probes {
     clientReads: (record) => libraries.noticeReader(record),
   });
   const hookIfRequest = probeHttpClient(start('HTTP client', disownAll));
-  const hookIfResponse = probeHttpServer(start('HTTP server', disownAll));
+  const httpServer = start('HTTP server', disownAll);
+  const hookIfResponse = probeHttpServer(httpServer);
   start('fastify', undefined, probeFastifyClose);
   const undici = start('undici', disownAll);
   const http2 = start('HTTP/2', disownAll);
@@ -73,6 +75,7 @@ export function startProbesAboveNet(start: StartProbe): Probes {
   const noticeOther = (emitter: object, prototype: object): Kind | undefined => {
     http2Classes.notice(emitter);
     if (noticeIfAgent(emitter)) return undefined;
+    httpServer.attempt(() => hookServerTimeouts(httpServer, emitter));
     const isLibrary = libraries.notice(emitter);
     if ('dispatch' in emitter) undici.attempt(() => found(emitter, true));
     else if (isClientSession(emitter)) http2.attempt(() => noticeSession(http2, emitter, startOverHttp2));

@@ -340,6 +340,46 @@ test.each([
   expect(clients).toMatchObject(clues ? [{ by: 'peer', clues: [...clues, 'own-server'] }] : []);
 });
 
+test("a server's timeout has the line that set it", async () => {
+  const { servers, lineOf } = await scene(async ({ http, listen, failed }) => {
+    const server = http.createServer(() => {});
+    server.setTimeout(50); // limits
+    await failed(http.get(await listen(server)));
+  });
+  expect(servers).toMatchObject([{ by: 'timeout', phase: 'answer', endedAt: { line: lineOf('limits') } }]);
+});
+
+test.each([
+  ['stray', 'WS_ERR_INVALID_OPCODE', /only one handler/],
+  ['large', 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH', /maxPayload/],
+])('what ws refuses (%s) is explained, and the hint mends it', async (FAULT, code, hint) => {
+  const program = async ({ http, listen, once, tracer }) => {
+    const { WebSocket, WebSocketServer } = require(process.env.WS);
+    const { FAULT, MENDED } = process.env;
+    const server = http.createServer();
+    new WebSocketServer({ server }).on('connection', (peer, request) => {
+      if (FAULT === 'stray' && !MENDED) request.socket.write(Buffer.from([0x83, 0]));
+      peer.send('x'.repeat(FAULT === 'large' ? 200 : 1));
+    });
+    const { port } = await listen(server);
+    const client = new WebSocket(`ws://127.0.0.1:${port}/feed`, { maxPayload: MENDED ? 200 : 100 }); // dials
+    const error = await once(client, 'message').then(
+      () => null,
+      (thrown) => thrown,
+    );
+    await new Promise((resolve) => client.once('close', resolve).close());
+    return error && tracer.explain(error);
+  };
+  const env = { FAULT, WS: require.resolve('ws') };
+  const { clients, result, lineOf } = await scene(program, env);
+  expect(clients).toMatchObject([{ by: 'protocol', code, at: { line: lineOf('dials') } }]);
+  expect(result).toMatchObject({
+    message: expect.stringContaining('The WebSocket parser refused what the peer sent.'),
+    hint: expect.stringMatching(hint),
+  });
+  expect((await scene(program, { ...env, MENDED: '1' })).failures).toEqual([]);
+});
+
 test('a client that gives up on a greeting has failed, however short its timer', async () => {
   const { clients } = await scene(async ({ net, listen, once }) => {
     const socket = net.connect(await listen(net.createServer())).on('data', () => {});

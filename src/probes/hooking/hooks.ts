@@ -18,6 +18,7 @@ export const HOOKS = {
   'Fastify.close': "fastify closes its server from a stack that shows none of the program's frames.",
   'Server.on': "A 'timeout' listener keeps Node from destroying a server's sockets, and no channel shows who added it.",
   'Server.addListener': 'As Server.on.',
+  'Server.setTimeout': 'As Socket.setTimeout, which the server calls for each connection, from a stack of its own.',
   'Socket.setTimeout': 'No channel tells who set a timeout.',
   'Socket._onTimeout': "No channel tells what came of a 'timeout'.",
   'ClientRequest.setTimeout': 'As Socket.setTimeout, which Node calls later, from another stack.',

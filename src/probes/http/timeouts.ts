@@ -1,13 +1,15 @@
 // What a socket's timer means while the socket speaks HTTP/1.
+import { Server } from 'node:net';
 import { budget } from '../../stacks/budget';
 import type { Stack } from '../../stacks/frame';
 import { peek } from '../../support/peek';
 import type { RawClientRequest, RawResponse } from '../hooking/internals';
 import type { Probe } from '../hooking/probe';
+import { basePrototype } from '../hooking/prototypes';
 import type { Expiry, TimedSocket, TimerProtocol, TimerSetting } from '../net/protocols';
 import { readingOf } from '../net/reading';
 import type { NetSocket } from '../net/socket';
-import { timeoutListenerOf } from '../net/timeouts';
+import { onServerTimeout, timeoutListenerOf } from '../net/timeouts';
 
 type TimedRequest = RawClientRequest & {
   timeout?: number;
@@ -24,6 +26,8 @@ const requestSettings = new WeakMap<object, Stack>();
 /** The callback of `setTimeout()` is called once, and the timer goes on. */
 const heardRequests = new WeakSet<object>();
 
+const hookedServers = new WeakMap<object, Probe>();
+
 export const httpTimers: TimerProtocol = {
   originOf: ({ _httpMessage: message }) => (message ? requestSettings.get(message) : undefined),
   expiryOf: (record, setting) => (record.side === 'server' ? serverExpiry : clientExpiry)(record, setting),
@@ -34,6 +38,14 @@ export function hookRequestTimeouts(probe: Probe, requests: object): void {
     const stack = ms === 0 ? null : budget.timeout.sample();
     if (stack) requestSettings.set(request, stack);
   });
+}
+
+/** For a new emitter of a class that has not been seen. `http.Server` and `https.Server` each have the method. */
+export function hookServerTimeouts(probe: Probe, emitter: object): void {
+  const prototype = emitter instanceof Server ? basePrototype(emitter, 'closeIdleConnections') : null;
+  if (!prototype || !Object.hasOwn(prototype, 'setTimeout') || hookedServers.get(prototype)?.on) return;
+  hookedServers.set(prototype, probe);
+  probe.before('Server.setTimeout', prototype, onServerTimeout);
 }
 
 function clientExpiry(record: NetSocket, setting: TimerSetting | undefined): Expiry | null {

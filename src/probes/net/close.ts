@@ -40,6 +40,7 @@ const REFUSALS = [
   'ERR_TLS_CERT_',
   'ERR_HTTP2_ERROR',
   'UND_ERR_HEADERS_OVERFLOW',
+  'WS_ERR_',
 ];
 /** These come of a timer, though not always from within its callback. */
 const TIMEOUTS = [

@@ -19,6 +19,7 @@ interface Firing {
 }
 
 const settings = new WeakMap<object, TimerSetting>();
+const serverSettings = new WeakMap<object, { ms: unknown; origin: Stack | null }>();
 const serverListeners = new WeakMap<object, Stack | null>();
 
 export function onSetTimeout(socket: TimedSocket, ms: unknown, callback: unknown): void {
@@ -33,7 +34,12 @@ export function timeoutListenerOf(server: object): Stack | null {
 }
 
 export function timerOriginOf({ socket }: NetSocket): Stack | null {
-  return settings.get(socket)?.origin ?? null;
+  const ofServer = socket.server ? serverSettings.get(socket.server) : undefined;
+  return settings.get(socket)?.origin ?? (ofServer && ofServer.ms === socket.timeout ? ofServer.origin : null);
+}
+
+export function onServerTimeout(server: object, ms: unknown): void {
+  serverSettings.set(server, { ms, origin: stackFromReserve() });
 }
 
 export function onServerListener(server: object, event: unknown): void {

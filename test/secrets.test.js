@@ -182,3 +182,23 @@ describe('a credential in a name or a header, which is otherwise shown, comes ou
     }),
   );
 });
+
+test("a failed request's path is not kept", async () => {
+  const program = writeProgram(async () => {
+    const token = () => Buffer.from('5365637265743432', 'hex').toString();
+    const socketPath = `${__dirname}/missing.sock`;
+    for (let n = 0; n < 3; n++) {
+      const path = Buffer.from(`/pay?token=${token()}`).toString();
+      await new Promise((resolve) => require('node:http').get({ socketPath, path }).on('error', resolve));
+    }
+    const isKept = async () => {
+      /x/.test('x');
+      const { strings } = await require('node:stream/consumers').json(require('node:v8').getHeapSnapshot());
+      return strings.some((text) => text.startsWith('/pay?token=') && text.endsWith(token()));
+    };
+    // A sweep has to pass first.
+    await require('node:timers/promises').setTimeout(300);
+    console.log(await isKept());
+  });
+  expect((await runTraced(program, { env: { SOCKET_TRACER_PATIENCE_MS: '100' } })).stdout).toBe('false\n');
+});

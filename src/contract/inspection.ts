@@ -30,8 +30,8 @@ export interface Request {
   watch: { env: Record<string, string> } | null;
   /** By descriptor: where a socket that is still connecting has dialled, which only the kernel knows. */
   dialled: Record<number, { address: string; port: number }>;
-  /** How many TCP connections the kernel counts for the process. 0 if the command cannot ask. */
-  connections: number;
+  /** The descriptors of its connections, over TCP and Unix sockets. Missing if the command cannot ask the kernel. */
+  connections?: number[];
 }
 
 export interface Greeting {

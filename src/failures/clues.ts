@@ -61,11 +61,11 @@ const FINDERS: Record<Clue, Finder> = {
       hint: 'Each side waits for the other to speak first. If this port wants TLS, turn it on in the client.',
     },
 
-  'own-server': ({ facts: { ownServer }, likeness: { by } }) =>
+  'own-server': ({ facts: { ownServer }, likeness: { by, code } }) =>
     ownServer !== null && {
       sentence: `The peer ${ownServer === 'closed' ? 'was a server of this process, which has been closed' : 'is a server of this process'}.`,
       hint:
-        by !== 'peer'
+        by !== 'peer' || code?.startsWith('WS_CLOSE_')
           ? undefined
           : ownServer === 'closed'
             ? 'Close the server only after its last client is done, or have it listen before they start.'

@@ -9,7 +9,9 @@ import { ownServerAt } from '../model/own-servers';
 import type { Peer } from '../model/peer';
 import { Exchange, type Connection, type Request } from '../model/records';
 import type { Timeline } from '../model/timeline';
-import type { Stack } from '../stacks/frame';
+import { callersBeforeGap } from '../stacks/async-window';
+import { packageFolderOf } from '../stacks/file-names';
+import { isOutsideNode, isOwn, type Stack } from '../stacks/frame';
 import { makerBehind } from '../stacks/makers';
 import { protocolOf } from '../support/greetings';
 import { peek } from '../support/peek';
@@ -19,6 +21,8 @@ import { redactMethod, redactPath } from '../support/redact';
 const JUST_NOW_MS = 10_000;
 /** About a round trip. */
 const AT_ONCE_MS = 100;
+/** Under any server's limit for a message. */
+const LITTLE_BYTES = 1024;
 
 /** A bad end, or a wait that has had none. */
 export interface Sighting extends Omit<BadEnd, 'close'> {
@@ -44,6 +48,10 @@ export interface Facts {
   readonly isUnfinished: boolean;
   /** It ended right after its first words, which went out without TLS. */
   readonly isPlainOpening: boolean;
+  /** All that it had to send was a few bytes, on a connection of a protocol that we do not know. */
+  readonly sentLittle: boolean;
+  /** The package that ended it, from a stack that shows nothing of the program. */
+  readonly endedIn: string | null;
   /** The kernel has had an RST. Node gives a request the same code for a FIN. */
   readonly wasReset: boolean;
   /** It was dropped just after another connection to its peer was dialled. */
@@ -119,6 +127,8 @@ export function factsOf(sighting: Sighting): Facts {
     heardSome: isOpen && phase === 'answer' && request !== null && !request.overHttp2 && !request.heardNothing,
     isUnfinished: phase === 'send' && exchange?.unsentBytes === 0,
     isPlainOpening: isOpen && !socket.tls && socket.bytesRead === 0 && waitedMs < AT_ONCE_MS,
+    sentLittle: !exchange && (socket?.talk?.askedBytes ?? Infinity) <= LITTLE_BYTES,
+    endedIn: by === 'program' ? packageAlone(sighting.endedAt[0]) : null,
     wasReset: code === 'ECONNRESET' && peek(error, 'syscall') !== undefined,
     wasDisplaced:
       isLost &&
@@ -144,6 +154,12 @@ export function factsOf(sighting: Sighting): Facts {
     },
     unacknowledged: false,
   };
+}
+
+function packageAlone(stack: Stack | null | undefined): string | null {
+  const frame =
+    stack?.some(isOwn) === false && !callersBeforeGap(stack)?.length ? stack.find(isOutsideNode) : undefined;
+  return (frame && packageFolderOf(frame.file)?.split('node_modules').at(-1)?.slice(1)) ?? null;
 }
 
 function ownServerOf(sighting: Sighting): Facts['ownServer'] {

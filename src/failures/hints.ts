@@ -2,7 +2,7 @@
 import type { Likeness } from '../contract/failure';
 import type { Phase } from '../contract/phase';
 import { SWITCHING_PROTOCOLS } from '../model/exchange';
-import { cannotStartTls, isCertificateFault, TOO_LARGE_TO_SEND, type Scene } from './words';
+import { cannotStartTls, isCertificateFault, TOO_LARGE_TO_SEND, WRONG_LENGTH, type Scene } from './words';
 
 const FULL_POOL =
   'Every connection of the pool was in use: socket-tracer inspect shows who holds them. Release them sooner, or raise the limit.';
@@ -116,6 +116,8 @@ const CODE_HINTS: Partial<Record<string, string>> = {
   [TOO_LARGE_TO_SEND]: 'Send fewer or shorter headers, such as cookies. The limit is 64 KB in all.',
   WS_ERR_UNSUPPORTED_MESSAGE_LENGTH:
     "A message is over this side's maxPayload: raise that option, or have the other side send smaller messages.",
+  WS_CLOSE_1009:
+    "A message was over the other side's limit, such as maxPayload or maxHttpBufferSize: raise that, or send smaller messages.",
   ERR_HTTP2_ERROR:
     'The other side broke HTTP/2, or speaks only HTTP/1 there: check its port, and any proxy on the way.',
   ERR_SSL_TLSV1_ALERT_NO_APPLICATION_PROTOCOL:
@@ -145,7 +147,13 @@ const HINTS: ((scene: Scene) => string | false | undefined)[] = [
   ({ code }) =>
     cannotStartTls(code) &&
     'Nothing that minVersion, maxVersion and ciphers allow is left to offer: widen them, or take them out.',
+  ({ code }) =>
+    code === WRONG_LENGTH &&
+    'Leave the Content-Length header out, also where the headers are copied from another request: it is set for you.',
   ({ code, by }) => by !== 'program' && CODE_HINTS[code ?? ''],
+  ({ code }) =>
+    code?.startsWith('WS_CLOSE_') &&
+    "The other side would not accept something, or has failed: look at the reason in the 'close' event, and at its log.",
   ({ code, by }) =>
     by === 'protocol' &&
     isCertificateFault(code) &&
@@ -163,6 +171,10 @@ const HINTS: ((scene: Scene) => string | false | undefined)[] = [
     "Look at the peer's log for that moment. If this happens every time, check whether the port wants TLS, as with https.",
   ({ code, by }) =>
     by === 'program' && code !== null && !ENDING_CODES.some((start) => code.startsWith(start)) && PASSED_ON,
+  ({ by, endedIn }) =>
+    by === 'program' &&
+    endedIn !== null &&
+    `It was ended in ${endedIn}, with no line of yours on the stack: look at the error that this package gave, and at its limits and timers.`,
 ];
 
 export function hintOf(scene: Scene): string {
@@ -171,7 +183,9 @@ export function hintOf(scene: Scene): string {
     if (hint) return hint;
   }
   const hints = (scene.side === 'client' ? CLIENT_HINTS : SERVER_HINTS)[scene.by];
-  return hints[scene.tlsReason ? 'tls' : scene.phase] ?? hints.otherwise;
+  // No limit on size explains the refusal of a few bytes.
+  const phase = scene.by === 'peer' && scene.side === 'client' && isSmallWrite(scene) ? 'answer' : scene.phase;
+  return hints[scene.tlsReason ? 'tls' : phase] ?? hints.otherwise;
 }
 
 /** A close that has crossed the request comes back within one round trip. */
@@ -180,6 +194,12 @@ function mayHaveCrossedClose({ by, phase, heardSome, idleBeforeMs, waitedMs }: S
   return by === 'peer' && phase === 'answer' && !heardSome && wasIdle;
 }
 
-function mayWantTls({ isPlainOpening, by, phase, side, neverWrote }: Scene): boolean {
-  return isPlainOpening && by === 'peer' && phase === 'answer' && side === 'client' && !neverWrote;
+function isSmallWrite({ phase, sentLittle }: Scene): boolean {
+  return phase === 'send' && sentLittle;
+}
+
+function mayWantTls(scene: Scene): boolean {
+  const { isPlainOpening, by, phase, side, neverWrote } = scene;
+  const hasSpoken = (phase === 'answer' && !neverWrote) || isSmallWrite(scene);
+  return isPlainOpening && by === 'peer' && side === 'client' && hasSpoken;
 }

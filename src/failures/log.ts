@@ -46,6 +46,11 @@ export class FailureLog {
     return (end.close.loggedAs = isFlood ? latest.entry.repeat() : keepingLastMatch(() => this.lookUp(end)));
   }
 
+  /** Its path may hold a secret, and is of use only for a moment. */
+  forgetLatest(): void {
+    this.latest = undefined;
+  }
+
   /** The most recent comes first. */
   list(): Entry[] {
     return [...this.entries.values()].reverse();

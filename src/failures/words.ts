@@ -7,6 +7,7 @@ import type { Facts } from './facts';
 export type Scene = Likeness & Facts;
 
 export const TOO_LARGE_TO_SEND = 'NGHTTP2_FRAME_SIZE_ERROR';
+export const WRONG_LENGTH = 'UND_ERR_REQ_CONTENT_LENGTH_MISMATCH';
 
 /** Such as `600 ms` or `60.0 s`. */
 export function span(ms: number): string {
@@ -21,13 +22,20 @@ export function sentenceOf(scene: Scene): string {
   const time = `${scene.waitedLonger ? 'at least ' : ''}${span(scene.waitedMs)}`;
   if (scene.phase === 'listen')
     return `The server could not ${LISTEN_FAULTS[scene.code ?? ''] ?? 'listen at this address'}.`;
-  if (scene.code === TOO_LARGE_TO_SEND)
-    return "HTTP/2 in this process would not send the request's headers, for their size.";
+  const own = CODE_SENTENCES[scene.code ?? ''];
+  if (own) return own;
   if (scene.by === 'nobody') return `${waitOf(scene, time)}.`;
-  if (scene.code?.startsWith('WS_ERR_')) return `${deedOf(scene)}.`;
+  // A WebSocket has no phases to speak of.
+  if (scene.code?.startsWith('WS_')) return `${deedOf(scene)}.`;
   const moment = (scene.side === 'client' ? clientMoment : serverMoment)(scene, time);
   return `${deedOf(scene)} ${moment}.${reuseOf(scene)}`;
 }
+
+/** The faults of a request itself, which no phase explains. */
+const CODE_SENTENCES: Partial<Record<string, string>> = {
+  [TOO_LARGE_TO_SEND]: "HTTP/2 in this process would not send the request's headers, for their size.",
+  [WRONG_LENGTH]: "undici in this process gave up the request, since its body's length is not its Content-Length.",
+};
 
 const LISTEN_FAULTS: Partial<Record<string, string>> = {
   EADDRINUSE: 'listen, since the address is in use',
@@ -71,6 +79,7 @@ function deedOf({ by, side, code, subject, phase, tlsReason, request, wasReset }
     const parser = code?.startsWith('WS_ERR_') ? 'WebSocket' : code === 'ERR_HTTP2_ERROR' ? 'HTTP/2' : 'HTTP';
     return `The ${parser} parser refused what the ${other} sent`;
   }
+  if (code?.startsWith('WS_CLOSE_')) return `The ${other} closed the WebSocket with code ${code.slice(-4)}`;
   if (code === 'ECONNREFUSED') return 'The peer refused the connection';
   if (code === 'ERR_HTTP2_STREAM_ERROR' || code === 'NGHTTP2_CANCEL') return `The ${other} reset the stream`;
   return `The ${other} ${wasReset ? 'reset' : 'closed'} the connection`;

@@ -5,7 +5,7 @@ import { types } from 'node:util';
 import type { Request } from '../contract/inspection';
 import { peerAt, type Peer } from '../model/peer';
 import type { Pool } from '../model/records';
-import { forgetAll, isOpen, openSockets, watchedPools } from '../model/registry';
+import { forgetAll, openSockets, watchedPools } from '../model/registry';
 import type { Work } from '../model/slices';
 import { adoptDriverPool } from '../libraries';
 import type { RawSocket } from '../probes/hooking/internals';
@@ -22,6 +22,7 @@ import { readSymbol } from '../support/symbols';
 import type { Adopter } from './adopter';
 import { adoptAgent, adoptHttp, globalAgents, isAgent } from './older-http';
 import { adoptDispatcher, adoptSession, globalDispatchers, isDispatcher } from './older-undici';
+import { isAnyMissing } from './missing';
 import { searchFrom } from './search';
 
 const FULL_REFILL_MS = 3_600_000;
@@ -62,7 +63,7 @@ export class Adoption implements Adopter {
       for (const object of handles) yield* this.consider(object, mirror);
       // Node lists no handle that is unref'd, such as an idle socket in a pool. A small heap can be asked for them all,
       // but that pauses the process, so it is done only if sockets are missing or if there is none to be disturbed.
-      if (connections > 0 && (yield* countTcpSockets()) >= connections) return;
+      if (connections && openSockets.size > 0 && !(yield* isAnyMissing(connections, handles))) return;
       for (const object of mirror.instancesOf(EventEmitter.prototype) ?? []) yield* this.consider(object, mirror);
     } finally {
       mirror.close();
@@ -142,15 +143,6 @@ export class Adoption implements Adopter {
     if (!remote.address || !remote.port) return null;
     return peerAt(typeof host === 'string' ? host : remote.address, remote.port);
   }
-}
-
-function* countTcpSockets(): Work<number> {
-  let count = 0;
-  for (const socket of openSockets) {
-    yield;
-    if (socket.transport === 'tcp' && isOpen(socket)) count++;
-  }
-  return count;
 }
 
 /** An HTTP server keeps a list of its connections' parsers. */

@@ -40,8 +40,8 @@ export class Outage {
   /** When the losses came that no dial has followed yet, oldest first. Negative for a connection that had served. */
   private readonly unanswered: number[] = [];
   private lastLossAt: number;
-  /** Not redacted: it is only compared. */
-  private lastPath: string | undefined;
+  /** A path may hold a secret, so only its hash is kept. */
+  private lastPathHash = 0;
   private checkpoint = { dials: FIRST_CHECKPOINT / 2, elapsedMs: 0 };
   /** How many of the requests that have come in are accounted for by a dial. */
   private requestsMatched = inbound.received - inbound.inFlight;
@@ -67,11 +67,12 @@ export class Outage {
     this.dials++;
     this.pauseMs = Math.max(0, at - Math.abs(loss ?? this.lastLossAt));
     // The next item of a batch is no retry.
-    const repeats = path === this.lastPath;
-    this.lastPath = path;
+    const pathHash = hashOf(path ?? '');
+    const repeats = pathHash === this.lastPathHash;
+    this.lastPathHash = pathHash;
     const speedsUp = this.dials >= this.checkpoint.dials && this.speedsUp(at - this.since);
     this.mayServeRequest = this.matchRequest();
-    this.mayMultiply = !this.mayServeRequest && (speedsUp || loss === undefined);
+    this.mayMultiply = speedsUp || (loss === undefined && !this.mayServeRequest);
     if (!this.mayServeRequest) this.extendRun(repeats && loss !== undefined && loss >= 0, at);
   }
 
@@ -103,6 +104,12 @@ export class Outage {
     this.requestsMatched = Math.max(this.requestsMatched, inbound.received - inbound.inFlight - LOOP_SUSPECTED);
     return inbound.inFlight > 0 && this.requestsMatched < inbound.received && ++this.requestsMatched > 0;
   }
+}
+
+function hashOf(text: string): number {
+  let hash = 0;
+  for (let index = 0; index < text.length; index++) hash = (Math.imul(hash, 31) + text.charCodeAt(index)) & 0x3fffffff;
+  return hash;
 }
 
 /** By the peer's name, the oldest first. */

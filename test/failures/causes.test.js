@@ -1,5 +1,7 @@
 // Failures that a peer's script cannot stage: those of servers, queues, lookups and TLS, and each clue.
 const { execFileSync } = require('node:child_process');
+const path = require('node:path');
+const { writeTree } = require('../support/programs');
 const { scratch } = require('../support/run');
 const { scene } = require('./support');
 
@@ -378,6 +380,62 @@ test.each([
     hint: expect.stringMatching(hint),
   });
   expect((await scene(program, { ...env, MENDED: '1' })).failures).toEqual([]);
+});
+
+test('a WebSocket that the peer closes for a fault has failed, but not one that it closes in order', async () => {
+  const { clients, servers } = await scene(
+    async ({ http, listen, once }) => {
+      const { WebSocket, WebSocketServer } = require(process.env.WS);
+      const server = http.createServer();
+      new WebSocketServer({ server }).on('connection', (peer, { url }) => peer.close(Number(url.slice(1))));
+      const { port } = await listen(server);
+      for (const code of [1000, 1001, 1009, 4000]) await once(new WebSocket(`ws://127.0.0.1:${port}/${code}`), 'close');
+    },
+    { WS: require.resolve('ws') },
+  );
+  expect(servers).toEqual([]);
+  expect(clients).toMatchObject([{ by: 'peer', code: 'WS_CLOSE_1009', hint: expect.stringContaining('maxPayload') }]);
+  expect(clients[0].message).toContain('The peer closed the WebSocket with code 1009.');
+});
+
+test('a fetch() with a wrong Content-Length is told as such, and the hint mends it', async () => {
+  const { clients, result } = await scene(async ({ http, listen, ignore }) => {
+    const { port } = await listen(http.createServer((req, res) => req.resume().on('end', () => res.end())));
+    const post = (headers) => fetch(`http://127.0.0.1:${port}/`, { method: 'POST', body: 'short', headers });
+    await post({ 'content-length': '250' }).catch(ignore);
+    return (await post({})).status;
+  });
+  expect(result).toBe(200);
+  expect(clients).toMatchObject([
+    { message: expect.stringContaining('not its Content-Length'), hint: expect.stringMatching(/^Leave the Content/) },
+  ]);
+});
+
+test('a refused write of a few bytes is not laid to a limit on size', async () => {
+  const { clients } = await scene(async ({ net, listen, failed, once }) => {
+    const server = net.createServer();
+    const client = net.connect(await listen(server));
+    const [[peer]] = await Promise.all([once(server, 'connection'), once(client, 'connect')]);
+    peer.resetAndDestroy();
+    client.write('PING\r\n');
+    await failed(client);
+  });
+  expect(clients).toMatchObject([{ by: 'peer', phase: 'send', hint: expect.not.stringContaining('size') }]);
+});
+
+test('a package that ends a request by itself is named', async () => {
+  const PACKAGE = path.join(
+    writeTree({ 'node_modules/@acme/picky/index.js': 'module.exports = (res) => res.destroy();' }),
+    'node_modules/@acme/picky',
+  );
+  const { clients } = await scene(
+    async ({ http, listen, once }) => {
+      const site = await listen(http.createServer((req, res) => res.write('part')));
+      await once(http.get(site, require(process.env.PACKAGE)), 'close');
+    },
+    { PACKAGE },
+  );
+  expect(clients).toMatchObject([{ by: 'program', endedAt: null, hint: expect.stringContaining('in @acme/picky,') }]);
 });
 
 test('a client that gives up on a greeting has failed, however short its timer', async () => {

@@ -123,7 +123,8 @@ describeOnLinux('inspect', () => {
 
   test.concurrent.each([
     ['has all its sockets in sight', '', 0],
-    ['has a socket that nothing leads to', '1', 1],
+    ['has a socket that nothing leads to', 'tcp', 1],
+    ['has such a Unix socket', 'unix', 1],
   ])('walks the heap only as needed, in a process that %s', async (_, HIDES, walks) => {
     const target = await startTarget(
       async () => {
@@ -134,7 +135,12 @@ describeOnLinux('inspect', () => {
           if (method === 'Runtime.queryObjects') console.error('walked');
           return post.call(this, method, ...rest);
         };
-        const socket = net.connect(await listen(net.createServer()), () => ready());
+        require('node:child_process').spawn('cat');
+        const path = `\0walk-${process.pid}`;
+        if (process.env.HIDES === 'unix') net.createServer().listen(path);
+        const socket = net.connect(process.env.HIDES === 'unix' ? path : await listen(net.createServer()), () =>
+          ready(),
+        );
         if (process.env.HIDES) socket.unref();
       },
       { env: { HIDES } },

@@ -1,5 +1,6 @@
 // How rules wait, on a clock that the test sets.
 const fc = require('fast-check');
+const { inbound } = require('../../src/model/answers.ts');
 const { Clock } = require('../../src/model/clock.ts');
 const { noteError, newSteps, readTimeline } = require('../../src/model/timeline.ts');
 const { Engine } = require('../../src/rules/engine.ts');
@@ -90,6 +91,32 @@ test.each([
     outage.dial(undefined, clock.now());
   }
   expect(outage.run.quick).toBe(quick);
+});
+
+test.each([
+  ['only as their code warms up', 1, false],
+  ['with pauses between them', 50, true],
+])('whether dials are looked into that get faster %s', (_, firstGapMs, isSuspect) => {
+  const outage = new Outage(0);
+  const suspicions = [];
+  for (let dials = 1, at = 0; dials <= 100; dials++) {
+    outage.lose('failed', at);
+    outage.dial(`/items/${dials}`, (at += firstGapMs / Math.sqrt(dials)));
+    suspicions.push(outage.mayMultiply || outage.mayLoop);
+  }
+  expect(suspicions.includes(true)).toBe(isSuspect);
+});
+
+test('dials that each serve a request that has come in are no loop', () => {
+  const outage = new Outage(0);
+  inbound.inFlight++;
+  for (let at = 0; at < 100; at++) {
+    outage.lose('failed', at);
+    inbound.received += 2;
+    outage.dial(undefined, at);
+  }
+  inbound.inFlight--;
+  expect(outage.mayLoop).toBe(false);
 });
 
 test('each error in a timeline keeps its own code and time, however long the process has run', () => {

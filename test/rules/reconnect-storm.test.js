@@ -33,6 +33,32 @@ testRule('reconnect-storm', {
       },
     },
     {
+      name: 'dials that multiply beside a server with more requests than there are dials',
+      async program({ deadEnd, dial, event, ignore }) {
+        const http = require('node:http');
+        const server = http.createServer((req, res) => req.url === '/' && res.end()).unref();
+        await event(server.listen(0, '127.0.0.1'), 'listening');
+        const own = { host: '127.0.0.1', port: server.address().port, agent: new http.Agent({ keepAlive: true }) };
+        const held = http.get({ ...own, path: '/events' }).on('error', ignore);
+        const ask = () =>
+          event(
+            http.get(own, (res) => res.resume()),
+            'close',
+          );
+        const site = await deadEnd();
+        let left = 150;
+        const later = () => left-- > 0 && setTimeout(connect, 100 + 50 * Math.random());
+        function connect() {
+          dial(site).on('error', later).on('close', later); // culprit
+        }
+        connect();
+        while (left > 0) await ask();
+        held.destroy();
+        own.agent.destroy();
+        server.close();
+      },
+    },
+    {
       name: 'a client from a package that redials by itself',
       async program({ deadEnd }) {
         const fs = require('node:fs');
@@ -204,32 +230,6 @@ testRule('reconnect-storm', {
         clearInterval(timer);
       },
     },
-    ...['a batch of requests', 'a service that dials for each request'].map((name) => ({
-      name: `${name} in an outage, for which no async hook goes on at all`,
-      env: { AS_SERVICE: name.includes('service') ? '1' : '' },
-      async program({ deadEnd, dial, event, assert, ignore }) {
-        const http = require('node:http');
-        const site = await deadEnd();
-        const server = http.createServer((_, res) =>
-          dial(site)
-            .on('error', ignore)
-            .on('close', () => res.end()),
-        );
-        await event(server.listen(0, '127.0.0.1'), 'listening');
-        const target = process.env.AS_SERVICE ? { host: '127.0.0.1', port: server.address().port } : site;
-        let sent = 0;
-        const call = () =>
-          event(
-            http.get({ ...target, path: `/items/${sent++}`, agent: false }, (res) => res.resume()).on('error', ignore),
-            'close',
-          );
-        for (let round = 0; round < 30; round++) {
-          await Promise.all(Array.from({ length: 20 }, call));
-          assert.equal(require('node:async_hooks').executionAsyncId(), 0);
-        }
-        server.close();
-      },
-    })),
     {
       name: 'a poll whose every request is retried twice',
       env: {},

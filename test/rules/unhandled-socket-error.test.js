@@ -200,3 +200,22 @@ test('an outage makes few weak references, and an error that is emitted after la
   expect(findings).toMatchObject([{ rule: 'unhandled-socket-error', details: { emitter: 'Broker' } }]);
   expect(Number(stdout)).toBeLessThan(150);
 });
+
+test('in an outage, an owner that emits an error of its own to nobody is still found', async () => {
+  const program = writeProgram(async () => {
+    const net = require('node:net');
+    const path = `${__dirname}/missing.sock`;
+    class Client extends require('node:events') {
+      constructor() {
+        super();
+        net.connect(path).on('error', () => this.emit('error', new Error('cannot connect')));
+      }
+    }
+    // These spend the budget for stacks.
+    for (let n = 0; n < 600; n++) await new Promise((resolve) => new Client().on('error', resolve));
+    for (let n = 0; n < 10; n++) new Client().on('error', () => {});
+    new Client();
+  });
+  const { findings } = await runTraced(program, { env: { SOCKET_TRACER_IGNORE: 'reconnect-storm' } });
+  expect(findings).toMatchObject([{ rule: 'unhandled-socket-error', details: { emitter: 'Client' } }]);
+});

@@ -85,6 +85,13 @@ export function connectionsOf(pid: number, all: KernelSocket[] = kernelSockets(p
   });
 }
 
+/** The descriptors of those that are connected, which includes the pipes to a child. */
+export function unixConnectionsOf(pid: number): number[] {
+  const { sockets } = scanDescriptors(pid);
+  const connected = readProc(pid, 'net/unix').matchAll(/^(?:\S+ ){4}0001 03 +(\d+)/gm);
+  return [...connected].flatMap(([, inode = '']) => sockets.get(inode) ?? []);
+}
+
 /** TCP, UDP, or a Unix socket that listens. The others may be no more than the pipes to a child. */
 export function hasNetworkSocket(pid: number): boolean {
   const { sockets } = scanDescriptors(pid);

@@ -4,6 +4,7 @@ import { figure } from '../../outputs/snapshot-rows';
 import { clip, printable, toJsonLine } from '../../support/text';
 import {
   connectionsOf,
+  unixConnectionsOf,
   endpointOf,
   groupByPeer,
   isLoopback,
@@ -109,7 +110,8 @@ async function look(target: Target, ms: number | null): Promise<Seen> {
   const atStart = 'pid' in target && !target.system ? connectionsOf(target.pid) : null;
   const connecting = atStart?.filter(({ state }) => state === 'SYN_SENT') ?? [];
   const dialled = Object.fromEntries(connecting.map(({ fd, remote }) => [fd, endpointOf(remote)]));
-  const connections = atStart?.filter(({ state }) => state !== 'LISTEN').length ?? 0;
+  const overTcp = atStart?.filter(({ state }) => state !== 'LISTEN').map(({ fd }) => fd);
+  const connections = overTcp && 'pid' in target ? [...overTcp, ...unixConnectionsOf(target.pid)] : undefined;
   try {
     const first = await inspection.begin({ watch, dialled, connections }, awayAfter(0));
     const watchedMs = watch ? await waitOut(inspection, target, watch.ms) : 0;

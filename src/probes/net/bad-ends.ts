@@ -64,6 +64,11 @@ export function judgeError(record: NetSocket, error: unknown): void {
   if (close.by !== 'program') judgeClose(record, close, error);
 }
 
+/** The peer says in its protocol that it closes for a fault. */
+export function judgeComplaint(record: NetSocket, code: string): void {
+  if (record.isListed && !record.badEnd) report(record, { ...closeOf(record, undefined), by: 'peer', code }, undefined);
+}
+
 /** The peer has closed a connection in good order, and the program has written to it all the same. */
 export function judgeLateError(record: NetSocket, error: unknown): void {
   const { badEnd, close } = record;

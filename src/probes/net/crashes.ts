@@ -56,6 +56,11 @@ export function noticePeerLeft(record: NetSocket): void {
   if (record.dials > 0 && !record.closedByUs && !record.idle && !record.owner?.mayClose) noteFailure(record, null);
 }
 
+/** A listener has thrown, as one does that emits an error of its own to nobody. */
+export function noticeThrow(record: NetSocket): void {
+  if (record.close?.loss) noteFailure(record, null);
+}
+
 export function noticeFailedClose(record: NetSocket): void {
   if (record.failure) noteFailure(record, null);
 }
@@ -66,7 +71,7 @@ function noteFailure(record: NetSocket, error: object | null): void {
   const like = isAnonymous ? standIns.get(peer) : undefined;
   const isAlike = like?.ownerOrigin === ownerOriginOf(record);
   if (error && like && isAlike && !record.established) {
-    // One more failed dial of an outage. An owner that does not listen would have crashed at the first.
+    // One more failed dial of an outage. Its error leads to it, and so does a throw from one of its listeners.
     like.socket = record;
     addSourceTo(error).socketFailure = like;
     return;

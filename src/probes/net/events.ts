@@ -7,9 +7,10 @@ import { Talk } from '../../model/talk';
 import { coarseNow, currentTurn } from '../../support/clock';
 import { codeOf } from '../../support/redact';
 import type { RawSocket } from '../hooking/internals';
+import { THREW } from '../hooking/probe';
 import { decide, judgeError } from './bad-ends';
 import { hookWriteAfterFin } from './calls';
-import { noticeFailedClose, noticePeerLeft } from './crashes';
+import { noticeFailedClose, noticePeerLeft, noticeThrow } from './crashes';
 import { protocols } from './protocols';
 import { follow, recordOf, type NetSocket } from './socket';
 
@@ -79,9 +80,10 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
   return record;
 }
 
-export function afterEmit(record: NetSocket): void {
+export function afterEmit(record: NetSocket, result: unknown): void {
   const event = record.emitting;
   record.emitting = outerEvents.pop() ?? null;
+  if (result === THREW) noticeThrow(record);
   if (event === 'data' && record.destroyed) decide();
   else if (event === 'data' && record.owner) protocols.afterData(record);
   else if (event === 'end') hookWriteAfterFin(record.socket);

@@ -1,6 +1,6 @@
 // Any string of the program's may hold a credential. Random ones are planted wherever a report could pick them up.
 const fc = require('fast-check');
-const { isSameRoute, redactAddress, redactPath } = require('../src/support/redact.ts');
+const { redactAddress, redactPath, routeHashOf } = require('../src/support/redact.ts');
 const { messageOf } = require('../src/support/text.ts');
 const { always, credentials } = require('./support/credentials');
 const { startReceiver } = require('./support/otlp-receiver');
@@ -39,10 +39,14 @@ test('two targets count as one route only if they are shown alike', () => {
   const segment = fc.constantFrom('', 'items', 'v1', 'v2', 'v123', 'vx1', '7', 'sku12', 'a1-b2', 'Token', '?q=1', '#1');
   const target = fc.array(segment, { maxLength: 3 }).map((segments) => `/${segments.join('/')}`);
   fc.assert(
-    fc.property(target, target, (one, other) => !isSameRoute(one, other) || redactPath(one) === redactPath(other)),
+    fc.property(
+      target,
+      target,
+      (one, other) => routeHashOf(one) !== routeHashOf(other) || redactPath(one) === redactPath(other),
+    ),
     { numRuns: 20_000 },
   );
-  expect(isSameRoute('/v1/items/7/tags?page=2', '/v1/items/sku12/tags')).toBe(true);
+  expect(routeHashOf('/v1/items/7/tags?page=2')).toBe(routeHashOf('/v1/items/sku12/tags'));
 });
 
 test('ordinary addresses are shown whole', () => {
@@ -191,14 +195,14 @@ test("a failed request's path is not kept", async () => {
       const path = Buffer.from(`/pay?token=${token()}`).toString();
       await new Promise((resolve) => require('node:http').get({ socketPath, path }).on('error', resolve));
     }
+    // The last socket has yet to close.
+    await require('node:timers/promises').setTimeout(300);
     const isKept = async () => {
       /x/.test('x');
       const { strings } = await require('node:stream/consumers').json(require('node:v8').getHeapSnapshot());
       return strings.some((text) => text.startsWith('/pay?token=') && text.endsWith(token()));
     };
-    // A sweep has to pass first.
-    await require('node:timers/promises').setTimeout(300);
     console.log(await isKept());
   });
-  expect((await runTraced(program, { env: { SOCKET_TRACER_PATIENCE_MS: '100' } })).stdout).toBe('false\n');
+  expect((await runTraced(program)).stdout).toBe('false\n');
 });

@@ -28,7 +28,7 @@ export function describe(entry: Entry): Failure {
     threadId: threadId(),
     count,
     firstTime: timeOf(likeness.by === 'nobody' ? facts.at - facts.waitedMs : entry.firstAt),
-    lastTime: timeOf(facts.at),
+    lastTime: timeOf(entry.lastAt),
     ...likeness,
     waitedMs: facts.waitedMs,
     at: lineOf(entry.origin),

@@ -11,10 +11,13 @@ import type { Facts } from './facts';
 const WAITS_KEPT = 8;
 /** Too short to show in a sentence. */
 const FLOOD_MS = 10;
+/** In a flood, the facts of one failure stand for those that follow it within this time. */
+const FACTS_LAST_MS = 250;
 
 export class Entry {
   count = 0;
   readonly firstAt: number;
+  lastAt: number;
   /** The latest stacks that had a line of the program. */
   origin: Stack | null = null;
   ending: Stack | null = null;
@@ -27,17 +30,19 @@ export class Entry {
     readonly likeness: Likeness,
     public facts: Facts,
   ) {
-    this.firstAt = facts.at;
+    this.firstAt = this.lastAt = facts.at;
   }
 
   /** In an outage, one that follows so closely on its like, after as long a wait and with no stack, tells nothing new. */
   isFlooding({ close, lease, endedAt }: BadEnd): boolean {
     const { at, waitedMs } = this.facts;
-    const isAlike = close.at - at < FLOOD_MS && Math.abs(close.waitedMs - waitedMs) < FLOOD_MS;
+    const isClose = close.at - this.lastAt < FLOOD_MS && close.at - at < FACTS_LAST_MS;
+    const isAlike = isClose && Math.abs(close.waitedMs - waitedMs) < FLOOD_MS;
     return isAlike && this.count >= WAITS_KEPT && !lease?.origin && !endedAt.some(Boolean);
   }
 
-  repeat(): this {
+  repeat({ close }: BadEnd): this {
+    this.lastAt = close.at;
     this.count++;
     return this;
   }
@@ -46,6 +51,7 @@ export class Entry {
     const { waitedMs, at } = facts;
     this.count += count;
     this.facts = facts;
+    this.lastAt = at;
     // A line that only made the client does not replace one that sent the request.
     this.origin = ownStackOf(origins.slice(0, 1)) ?? this.origin ?? ownStackOf(origins);
     this.ending = ownStackOf(endings) ?? this.ending;

@@ -9,7 +9,7 @@ import { budget } from '../stacks/budget';
 import type { Stack } from '../stacks/frame';
 import { keepingLastMatch } from '../support/last-match';
 import { peek } from '../support/peek';
-import { isSameRoute } from '../support/redact';
+import { routeHashOf } from '../support/redact';
 import { Entry } from './entry';
 import { factsOf, likenessOf, originsOf, peerOf, requestOf, type Facts } from './facts';
 
@@ -25,9 +25,8 @@ const PAUSE_AFTER_LOOK_MS = 600_000;
 
 interface Latest {
   readonly entry: Entry;
-  /** These two are not redacted, and only compared. */
   readonly method: string | undefined;
-  readonly path: string | undefined;
+  readonly routeHash: number;
 }
 
 export class FailureLog {
@@ -43,12 +42,7 @@ export class FailureLog {
   add(end: BadEnd): Entry {
     const { latest } = this;
     const isFlood = latest !== undefined && latest.entry.isFlooding(end) && repeats(end, latest);
-    return (end.close.loggedAs = isFlood ? latest.entry.repeat() : keepingLastMatch(() => this.lookUp(end)));
-  }
-
-  /** Its path may hold a secret, and is of use only for a moment. */
-  forgetLatest(): void {
-    this.latest = undefined;
+    return (end.close.loggedAs = isFlood ? latest.entry.repeat(end) : keepingLastMatch(() => this.lookUp(end)));
   }
 
   /** The most recent comes first. */
@@ -74,10 +68,10 @@ export class FailureLog {
     const isFlood = known?.isFlooding(end) === true;
     const facts = isFlood ? known.facts : factsOf(end);
     const entry = known ?? new Entry(likeness, facts);
-    const { method, path } = requestOf(end) ?? {};
+    const { method, path = '' } = requestOf(end) ?? {};
     this.putLast(key, entry);
-    this.latest = { entry, method, path };
-    if (isFlood) return entry.repeat();
+    this.latest = { entry, method, routeHash: routeHashOf(path) };
+    if (isFlood) return entry.repeat(end);
     entry.add(facts, originsOf(end), [...end.endedAt, ...this.endingsOnServer(end, facts)]);
     if (likeness.side === 'server')
       this.latestDrop = { port: portOf(likeness.peer), at: facts.at, endings: end.endedAt };
@@ -116,12 +110,12 @@ export class FailureLog {
 }
 
 /** Cheaper than a likeness and its key, which an outage would build and hash for each call. */
-function repeats(end: BadEnd, { entry: { likeness }, method, path }: Latest): boolean {
+function repeats(end: BadEnd, { entry: { likeness }, method, routeHash }: Latest): boolean {
   const { close, code, socket } = end;
   const request = requestOf(end);
   const hasSameEnd = close.by === likeness.by && close.phase === likeness.phase && code === likeness.code;
   const hasSamePeer = likeness.side === 'client' && socket?.side === 'client' && socket.peer?.name === likeness.peer;
-  return hasSameEnd && hasSamePeer && request?.method === method && isSameRoute(request?.path ?? '', path ?? '');
+  return hasSameEnd && hasSamePeer && request?.method === method && routeHashOf(request?.path ?? '') === routeHash;
 }
 
 /** Besides the standard two: Sequelize's `original` and node-redis's `originalError`. */

@@ -1,5 +1,6 @@
 // The losses of connections to one peer, and the dials that follow them.
 import type { Stack } from '../stacks/frame';
+import { hashOf } from '../support/hash';
 import { inbound } from './answers';
 import { clock } from './clock';
 import type { Loss } from './close';
@@ -104,12 +105,6 @@ export class Outage {
     this.requestsMatched = Math.max(this.requestsMatched, inbound.received - inbound.inFlight - LOOP_SUSPECTED);
     return inbound.inFlight > 0 && this.requestsMatched < inbound.received && ++this.requestsMatched > 0;
   }
-}
-
-function hashOf(text: string): number {
-  let hash = 0;
-  for (let index = 0; index < text.length; index++) hash = (Math.imul(hash, 31) + text.charCodeAt(index)) & 0x3fffffff;
-  return hash;
 }
 
 /** By the peer's name, the oldest first. */

@@ -1,4 +1,5 @@
 // What may be shown of the program's strings. Everything else in them could be a secret.
+import { hashOf, mix } from './hash';
 import { peek } from './peek';
 import { clip } from './text';
 
@@ -24,36 +25,27 @@ export function redactPath(target: string): string {
 }
 
 /**
- * True only if two targets are redacted alike, which is so where they differ in no more than their queries and ids. Each
- * failure of an outage asks, so it makes no string and runs no pattern.
+ * Targets with the same hash are redacted alike, since it leaves out only the query and the ids. Each failure of an outage
+ * asks, so it makes no string and runs no pattern.
  */
-export function isSameRoute(one: string, other: string): boolean {
-  if (!one.startsWith('/')) return one === other;
-  for (let at = 0, otherAt = 0; ; at++, otherAt++) {
-    const code = codeInPath(one, at);
-    if (code !== codeInPath(other, otherAt)) return false;
-    if (code < 0) return true;
-    const end = code === SLASH ? endOfId(one, at + 1) : -1;
-    const otherEnd = end < 0 ? -1 : endOfId(other, otherAt + 1);
-    if (otherEnd < 0) continue;
-    at = end - 1;
-    otherAt = otherEnd - 1;
+export function routeHashOf(target: string): number {
+  if (!target.startsWith('/')) return hashOf(target);
+  let [hash, hashBefore, start, hasDigit] = [0, 0, 0, false];
+  for (let at = 0; ; at++) {
+    const code = at < target.length ? target.charCodeAt(at) : QUESTION_MARK;
+    const isOver = code === QUESTION_MARK || code === HASH;
+    if (isOver || code === SLASH) {
+      // A short one may be a version, such as `v2`.
+      if (hasDigit && (at - start > 3 || target[start] !== 'v')) hash = mix(hashBefore, ZERO);
+      if (isOver) return hash;
+      hashBefore = hash = mix(hash, SLASH);
+      start = at + 1;
+      hasDigit = false;
+    } else {
+      hash = mix(hash, code);
+      hasDigit ||= code >= ZERO && code <= NINE;
+    }
   }
-}
-
-/** Negative where the path is over. */
-function codeInPath(target: string, at: number): number {
-  const code = at < target.length ? target.charCodeAt(at) : -1;
-  return code === QUESTION_MARK || code === HASH ? -1 : code;
-}
-
-/** Where the segment ends, if it has a digit and cannot be a version such as `v2`. Otherwise negative. */
-function endOfId(target: string, start: number): number {
-  let hasDigit = false;
-  let at = start;
-  for (let code; (code = codeInPath(target, at)) >= 0 && code !== SLASH; at++)
-    hasDigit ||= code >= ZERO && code <= NINE;
-  return hasDigit && (at - start > 3 || target[start] !== 'v') ? at : -1;
 }
 
 function pathOfUrl(target: string): string {

@@ -87,7 +87,6 @@ export class FailureReporting {
   }
 
   tick(): void {
-    this.log.forgetLatest();
     this.part.attempt(() => {
       if (this.isHeard) this.pace.flush(this.log.list(), false);
       if (this.audience.receipt)

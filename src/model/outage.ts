@@ -42,7 +42,7 @@ export class Outage {
   private readonly unanswered: number[] = [];
   private lastLossAt: number;
   /** A path may hold a secret, so only its hash is kept. */
-  private lastPathHash = 0;
+  private lastPathHash = hashOf('');
   private checkpoint = { dials: FIRST_CHECKPOINT / 2, elapsedMs: 0 };
   /** How many of the requests that have come in are accounted for by a dial. */
   private requestsMatched = inbound.received - inbound.inFlight;

@@ -2,8 +2,9 @@
 jest.mock('../../src/stacks/mapping', () => ({ mapSoon: () => true }));
 
 const { Hiding } = require('../../src/findings/hiding');
-const { Clock } = require('../../src/model/clock');
+const { Clock, clock: modelClock } = require('../../src/model/clock');
 const { Borrow, DriverPool } = require('../../src/model/driver-pool');
+const { noteLoss } = require('../../src/model/outage');
 const { abandonedPool } = require('../../src/rules/abandoned-pool');
 const { closedClientReused } = require('../../src/rules/closed-client-reused');
 const { Engine } = require('../../src/rules/engine');
@@ -62,6 +63,7 @@ function world(limit = 20) {
   }
 
   return {
+    clock,
     pool,
     found,
     emit,
@@ -243,10 +245,11 @@ describe('closed-client-reused', () => {
     ['a client that the program has closed after the long patience', true, false, 121],
     ['nothing while dials to the peer keep failing', false, true, null],
   ])('reports %s', (_, closedByUs, redials, expected) => {
-    const { emit, wait, found } = world();
+    const { emit, wait, found, clock } = world();
     const call = { of: 'client', client: {}, peer: { name: 'db:1' }, closedByUs, stack: () => stack(11) };
     const calls = times(300, () => {
-      if (redials) emit('closed', { peer: call.peer }, { loss: 'failed' });
+      modelClock.awakeMs = clock.awakeMs;
+      if (redials) noteLoss(call.peer, 'failed', clock.now(), null);
       emit('usedAfterEnd', call);
       wait(1);
       return found.length;

@@ -24,7 +24,7 @@ export class Counts {
   private readonly culprits = new Set<string>(['(app)', '(node)', '(unknown)']);
   private readonly sites = new Map<string, SiteCount>();
   private readonly failures = new Map<string, FailureCount>();
-  private readonly seriesByLikeness = new WeakMap<Likeness, FailureCount>();
+  private latestFailure: { likeness: Likeness; series: FailureCount } | undefined;
   private pastSiteCap = 0;
   private readonly errors = new Map<string | null, { client: number; server: number }>();
 
@@ -54,13 +54,17 @@ export class Counts {
   }
 
   addError(socket: Connection, code: string): void {
-    const known = this.errors.has(code) || this.errors.size < MAX_ERROR_CODES;
-    upsert(this.errors, known ? code : null, () => ({ client: 0, server: 0 }))[socket.side]++;
+    const { errors } = this;
+    const counts =
+      errors.get(code) ?? upsert(errors, errors.size < MAX_ERROR_CODES ? code : null, () => ({ client: 0, server: 0 }));
+    counts[socket.side]++;
   }
 
   /** The repeats of a failure bring the same `likeness`. */
   addFailure(likeness: Likeness, server: Server | null | undefined): void {
-    upsert(this.seriesByLikeness, likeness, () => this.seriesFor(likeness, server)).count++;
+    if (this.latestFailure?.likeness !== likeness)
+      this.latestFailure = { likeness, series: this.seriesFor(likeness, server) };
+    this.latestFailure.series.count++;
   }
 
   read(): Counters {

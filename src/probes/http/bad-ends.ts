@@ -1,5 +1,5 @@
 // The failures of Node's HTTP client that its socket does not show.
-import { attribute } from '../../model/bad-end';
+import { attribute, closeBehind } from '../../model/bad-end';
 import { endBadly } from '../../model/life-observer';
 import { peerAt } from '../../model/peer';
 import { codeOf } from '../../support/redact';
@@ -15,6 +15,7 @@ export function hookRequestFailures(probe: Probe, requests: object): void {
   // `socket hang up` and a parser's error never pass through the socket.
   probe.subscribe('http.client.request.error', ({ request, error }) => {
     const record = request.socket && recordOf(request.socket);
+    if (record?.badEnd && closeBehind(error)) return;
     const told = requestOf(request)?.badEnd;
     if (told) attribute(error, told);
     else if (record) judgeError(record, error);

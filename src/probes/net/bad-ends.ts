@@ -33,7 +33,7 @@ export function judgeClose(record: NetSocket, close: Close, error: unknown): voi
   } else if (owner || !isRoutine(record, close)) {
     if (!isDismissal(close, error, owner)) report(record, close, error);
   }
-  attribute(error, close);
+  if (!record.badEnd) attribute(error, close);
 }
 
 /** With the error of another socket, a pipeline closes one that had nothing left to do. */
@@ -121,7 +121,7 @@ export function reportExchange(exchange: Exchange, close: Close, error: unknown,
     const piped = error && close.by === 'program' && exchange.feed?.state() === 'gone' ? exchange.feed.origin : null;
     const places = placesOf(socket, close, stack);
     const endedAt = piped ? [...places, piped] : places;
-    exchange.badEnd = endBadly({ close, code, error, socket, lease: exchange, endedAt });
+    return (exchange.badEnd = endBadly({ close, code, error, socket, lease: exchange, endedAt }));
   }
   if (exchange.badEnd) attribute(error, exchange.badEnd);
   return exchange.badEnd;

@@ -86,8 +86,10 @@ function peerOf(first: unknown, second: unknown): Peer | null {
   if (Array.isArray(first)) return peerOf(first[0], undefined);
   const isPath = typeof first === 'string' && Number.isNaN(Number(first));
   const options = typeof first === 'object' ? first : isPath ? { path: first } : { port: first, host: second };
-  const [path, host, port] = [peek(options, 'path'), peek(options, 'host'), peek(options, 'port')];
+  const path = peek(options, 'path');
   if (typeof path === 'string' && path) return peerAt(path, null);
+  const host = peek(options, 'host');
+  const port = peek(options, 'port');
   if (typeof port !== 'number' && typeof port !== 'string') return null;
   return peerAt(typeof host === 'string' && host ? host : 'localhost', Number(port) || 0);
 }

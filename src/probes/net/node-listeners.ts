@@ -29,7 +29,9 @@ const firstSocketOf = new WeakMap<Listener, number>();
 let trusted = true;
 
 export function isKnownNodeListener(listener: Listener): boolean {
-  return known.includes(listener);
+  // V8 compiles a loop in place, and calls out for `includes`.
+  for (let index = 0; index < known.length; index++) if (known[index] === listener) return true;
+  return false;
 }
 
 export function isNodeListener(socket: Connection, listener: Listener): boolean {

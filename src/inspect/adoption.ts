@@ -137,8 +137,7 @@ export class Adoption implements Adopter {
   private peerOf(socket: RawSocket): Peer | null {
     const handle = socket._handle;
     const remote: { address?: string; port?: number } = {};
-    if (handle?.getpeername?.(remote) !== 0)
-      Object.assign(remote, this.dialled[Number((handle as { fd?: number } | null)?.fd)]);
+    if (handle?.getpeername?.(remote) !== 0) Object.assign(remote, this.dialled[Number(handle?.fd)]);
     const host = peek(socket, '_host');
     if (!remote.address || !remote.port) return null;
     return peerAt(typeof host === 'string' ? host : remote.address, remote.port);

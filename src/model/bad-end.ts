@@ -21,7 +21,7 @@ export interface BadEnd {
 }
 
 /** What hangs on an error. A weak map would be too dear for an outage. */
-export class ErrorSource {
+class ErrorSource {
   /** An error that is passed on to a second socket says nothing of that one's peer, so this stays the first. */
   close: Close | undefined = undefined;
   /** See probes/net/crashes.ts. */

@@ -1,4 +1,4 @@
-// How a dial or a lease ended. probes/net/close.ts makes each, and nothing changes it afterwards.
+// How a dial or a lease ended. probes/net/close.ts makes each, and none of its facts changes afterwards.
 import type { Closer, Phase } from '../contract/phase';
 import type { Discard } from './writes';
 

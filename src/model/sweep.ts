@@ -24,6 +24,7 @@ export class Sweep {
   private visits: Visits | undefined;
 
   constructor(private readonly afterTick: () => void) {
+    // V8 would take the clock's fields for constants, and drop the hooks' code at the first sweep.
     this.advanceClock();
   }
 

@@ -12,7 +12,7 @@ import { readSymbol } from '../support/symbols';
 import { clip, duration } from '../support/text';
 import { callbacksOnEmitter, callbacksOnSocket } from './callbacks';
 import { activeTimers } from './event-loop';
-import { isInstance } from './instance';
+import { isChildProcess, isInstance } from './instance';
 import type { Callback, Mirror } from '../support/mirror';
 import type { Awaited, Places } from './places';
 import { streamOf, type SnapshotSource } from './source';
@@ -117,10 +117,6 @@ export function addressOfServer(server: unknown): string | null {
   const bound = Server.prototype.address.call(server);
   if (bound === null || typeof bound === 'string') return bound && clip(bound, 120);
   return bound.address.includes(':') ? `[${bound.address}]:${bound.port}` : `${bound.address}:${bound.port}`;
-}
-
-function isChildProcess(handle: object): boolean {
-  return typeof peek(handle, 'spawnfile') === 'string';
 }
 
 /** Node lists no worker among its handles. Whether one is unref'd shows only on its object, which takes a small heap to find. */

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { peek } from '../support/peek';
 
 /** Unlike `instanceof`, it runs no trap of a proxy on the way up. */
 export function isInstance<Instance>(value: unknown, { prototype }: { prototype: Instance }): value is Instance {
@@ -8,4 +9,8 @@ export function isInstance<Instance>(value: unknown, { prototype }: { prototype:
     if (link === prototype) return true;
   }
   return false;
+}
+
+export function isChildProcess(handle: object): boolean {
+  return typeof peek(handle, 'spawnfile') === 'string';
 }

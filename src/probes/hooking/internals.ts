@@ -9,6 +9,7 @@ interface Address {
 }
 
 export interface Handle {
+  fd?: number;
   bytesRead?: number;
   bytesWritten?: number;
   writeQueueSize?: number;

@@ -17,6 +17,7 @@ import { coarseNow } from '../../support/clock';
 import { keepingLastMatch } from '../../support/last-match';
 import { peek } from '../../support/peek';
 import { codeOf, redactAddress } from '../../support/redact';
+import { ownSymbol } from '../../support/symbols';
 import type { Handle, RawSocket } from '../hooking/internals';
 import { tagOf, tagOfSocket, tagSocket } from '../../support/tags';
 import { originals } from './originals';
@@ -283,7 +284,7 @@ let kHandle: symbol | undefined;
 
 /** Not through Node's getter: V8 is quick there for four shapes of socket, and one under construction is a fifth. */
 function handleOf(socket: RawSocket): Handle | null {
-  kHandle ??= Object.getOwnPropertySymbols(socket).find(({ description }) => description === 'kHandle');
+  kHandle ??= ownSymbol(socket, 'kHandle');
   return kHandle ? ((socket as unknown as Record<symbol, Handle | null>)[kHandle] ?? null) : socket._handle;
 }
 

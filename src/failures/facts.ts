@@ -31,6 +31,7 @@ export interface Sighting extends Omit<BadEnd, 'close'> {
     readonly phase: Phase;
     readonly waitedMs: number;
     readonly at: number;
+    readonly expired?: boolean;
   };
 }
 
@@ -52,6 +53,8 @@ export interface Facts {
   readonly sentLittle: boolean;
   /** The package that ended it, from a stack that shows nothing of the program. */
   readonly endedIn: string | null;
+  /** The timer that ended it was not the request's own. */
+  readonly byAgentsTimeout: boolean;
   /** The kernel has had an RST. Node gives a request the same code for a FIN. */
   readonly wasReset: boolean;
   /** It was dropped just after another connection to its peer was dialled. */
@@ -107,7 +110,7 @@ export function originsOf({ socket, lease, pool }: Sighting): (Stack | null)[] {
 
 export function factsOf(sighting: Sighting): Facts {
   const { socket, lease, error, code } = sighting;
-  const { at, waitedMs, by, phase } = sighting.close;
+  const { at, waitedMs, by, phase, expired } = sighting.close;
   const exchange = lease instanceof Exchange ? lease : null;
   const request = lease instanceof ClientExchange ? lease : null;
   const isOpen = socket !== null && phase !== 'dns' && phase !== 'connect' && phase !== 'queue';
@@ -129,6 +132,7 @@ export function factsOf(sighting: Sighting): Facts {
     isPlainOpening: isOpen && !socket.tls && socket.bytesRead === 0 && waitedMs < AT_ONCE_MS,
     sentLittle: !exchange && (socket?.talk?.askedBytes ?? Infinity) <= LITTLE_BYTES,
     endedIn: by === 'program' ? packageAlone(sighting.endedAt[0]) : null,
+    byAgentsTimeout: expired === true && !sighting.endedAt[1] && request?.hasAgentsTimeout?.() === true,
     wasReset: code === 'ECONNRESET' && peek(error, 'syscall') !== undefined,
     wasDisplaced:
       isLost &&

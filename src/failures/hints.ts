@@ -14,7 +14,7 @@ const STALLED_TLS =
 const NOT_READING = 'The peer has stopped reading: look at its load, and at its limit for the size of a request.';
 const UNFINISHED = {
   client:
-    'The peer waits for the rest: check that the program calls end(), that what is piped in ends, and that the body has its ' +
+    'The peer has not got the whole request: check that the program calls end(), that what is piped in ends, and that the body has its ' +
     "Content-Length. After Expect: 100-continue, do not wait for 'continue' for ever.",
   server:
     'If this is no stream of events, check that each path of the handler calls end(), also after writeHead(), and that what is piped in ends.',

@@ -28,7 +28,7 @@ export function sentenceOf(scene: Scene): string {
   // A WebSocket has no phases to speak of.
   if (scene.code?.startsWith('WS_')) return `${deedOf(scene)}.`;
   const moment = (scene.side === 'client' ? clientMoment : serverMoment)(scene, time);
-  return `${deedOf(scene)} ${moment}.${reuseOf(scene)}`;
+  return `${deedOf(scene)} ${moment}.${backgroundOf(scene)}`;
 }
 
 /** The faults of a request itself, which no phase explains. */
@@ -123,7 +123,9 @@ function serverMoment({ phase, subject, request }: Scene, time: string): string 
   return `${time} after ${subject === 'connection' ? 'its last bytes' : 'the request'} came in, before the program had begun to answer`;
 }
 
-function reuseOf({ idleBeforeMs, by, phase, wasDisplaced }: Scene): string {
+function backgroundOf({ idleBeforeMs, by, phase, wasDisplaced, byAgentsTimeout }: Scene): string {
+  if (byAgentsTimeout)
+    return " The request had no option timeout, so its agent's applied. That of Node's global agents is 5 s.";
   if (wasDisplaced) return ' Another connection to that peer had just been dialled.';
   const matters = idleBeforeMs !== null && (by === 'peer' || by === 'system') && phase !== 'body';
   return matters ? ` It was a keep-alive connection that had been idle for ${span(idleBeforeMs)}.` : '';

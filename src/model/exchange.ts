@@ -104,6 +104,9 @@ export abstract class ClientExchange extends Exchange implements PoolLease {
     return true;
   }
 
+  /** Its socket's timer runs for a time that its agent has chosen. */
+  hasAgentsTimeout?(): boolean;
+
   /** The server that the program named, which behind a proxy is not the socket's peer. */
   askedFor?(): Server | null;
 

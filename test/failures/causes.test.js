@@ -352,6 +352,23 @@ test("a server's timeout has the line that set it", async () => {
 });
 
 test.each([
+  ['its agent', undefined, 1, true],
+  ['its own option', 50, 1, false],
+  ['a longer option of its own', 5000, 0, false],
+])("a request under an agent's timeout, with the timer of %s", async (_, timeout, count, namesAgent) => {
+  const { clients } = await scene(
+    async ({ http, listen, ignore }) => {
+      const site = await listen(http.createServer((req, res) => setTimeout(() => res.end(), 500)));
+      const request = http.get({ ...site, ...JSON.parse(process.env.OWN), agent: new http.Agent({ timeout: 50 }) });
+      request.on('timeout', () => request.destroy()).on('error', ignore);
+      await new Promise((resolve) => request.on('close', resolve));
+    },
+    { OWN: JSON.stringify({ timeout }) },
+  );
+  expect(clients.map(({ message }) => message.includes("its agent's applied"))).toEqual(Array(count).fill(namesAgent));
+});
+
+test.each([
   ['stray', 'WS_ERR_INVALID_OPCODE', /only one handler/],
   ['large', 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH', /maxPayload/],
 ])('what ws refuses (%s) is explained, and the hint mends it', async (FAULT, code, hint) => {

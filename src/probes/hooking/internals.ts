@@ -58,6 +58,7 @@ export type RawMessage = IncomingMessage & RawReadable & { upgrade?: boolean };
 
 export interface RawClientRequest extends ClientRequest {
   agent?: RawAgent;
+  timeout?: number;
   res?: RawMessage | null;
   _header?: string | null;
   _contentLength?: number | null;

@@ -6,6 +6,7 @@ import type { Traced } from '../../model/leftovers';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { activeSpan } from '../../support/active-span';
 import type { RawClientRequest, RawMessage } from '../hooking/internals';
+import { peek } from '../../support/peek';
 import { tagOf } from '../../support/tags';
 import { deadEndOf, readingOf, readMarkOf } from '../net/reading';
 import { recordOf } from '../net/socket';
@@ -97,6 +98,11 @@ export class NodeRequest extends ClientExchange implements Traced {
     const { request, socket } = this;
     if (!request || !socket || this.hasSignal) return true;
     return socket.timeoutMs > 0 && request.listenerCount('timeout') > 0;
+  }
+
+  override hasAgentsTimeout(): boolean {
+    const { request, socket } = this;
+    return request?.timeout === undefined && socket?.timeoutMs === peek(peek(request?.agent, 'options'), 'timeout');
   }
 
   override askedFor(): Server | null {

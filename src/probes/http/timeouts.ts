@@ -11,10 +11,7 @@ import { readingOf } from '../net/reading';
 import type { NetSocket } from '../net/socket';
 import { onServerTimeout, timeoutListenerOf } from '../net/timeouts';
 
-type TimedRequest = RawClientRequest & {
-  timeout?: number;
-  agent?: { keepAlive?: boolean; options?: { timeout?: number } };
-};
+type TimedRequest = RawClientRequest & { agent?: { keepAlive?: boolean; options?: { timeout?: number } } };
 
 /** That of Node's global agents, which the program did not ask for. */
 const DEFAULT_AGENT_TIMEOUT_MS = 5000;

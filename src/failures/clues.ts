@@ -19,13 +19,15 @@ type Finder = (entry: Entry) => Omit<Told, 'clue'> | false;
 const isMostOf = (ms: number, waitedMs: number): boolean => ms >= SHORTEST_TELLING_MS && 2 * ms > waitedMs;
 
 const FINDERS: Record<Clue, Finder> = {
-  'wrong-protocol': ({ facts: { misfit }, likeness: { side } }) =>
+  'wrong-protocol': ({ facts: { misfit, asksProxy }, likeness: { side } }) =>
     misfit !== null && {
       sentence: `The ${side === 'client' ? 'peer' : 'client'}'s first bytes were ${misfit}.`,
       hint:
-        side === 'client'
-          ? 'This port speaks another protocol: check the port and the scheme, such as http or https.'
-          : 'The client speaks another protocol: check the port and the scheme in its URL, and those of health checks.',
+        asksProxy && misfit === 'not TLS'
+          ? 'The peer is used as a proxy, and speaks no TLS. https needs a CONNECT tunnel through it: use an agent that makes one, such as https-proxy-agent.'
+          : side === 'client'
+            ? 'This port speaks another protocol: check the port, and whether it wants TLS, as with https or an ssl option.'
+            : 'The client speaks another protocol: check the port and the scheme in its URL, and those of health checks.',
     },
 
   'one-family': ({ facts: { onlyIpv6 } }) =>

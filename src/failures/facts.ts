@@ -4,9 +4,10 @@ import type { Phase } from '../contract/phase';
 import type { BadEnd } from '../model/bad-end';
 import { MOMENT_MS } from '../model/clock';
 import { loopBlocks, threadPoolJams } from '../model/event-loop';
-import { ClientExchange } from '../model/exchange';
-import { ownServerAt } from '../model/own-servers';
+import { ClientExchange, ServerExchange, type Snag } from '../model/exchange';
+import { closerOver, ownServerAt } from '../model/own-servers';
 import type { Peer } from '../model/peer';
+import { serverOfUrl } from '../model/proxy';
 import { Exchange, type Connection, type Request } from '../model/records';
 import type { Timeline } from '../model/timeline';
 import { callersBeforeGap } from '../stacks/async-window';
@@ -55,6 +56,12 @@ export interface Facts {
   readonly endedIn: string | null;
   /** The timer that ended it was not the request's own. */
   readonly byAgentsTimeout: boolean;
+  /** The call that was shutting its server down. */
+  readonly shutdown: Stack | null;
+  readonly snag: Snag | null;
+  readonly isUpgraded: boolean;
+  /** Its path is a whole URL, as only a proxy gets. */
+  readonly asksProxy: boolean;
   /** The kernel has had an RST. Node gives a request the same code for a FIN. */
   readonly wasReset: boolean;
   /** It was dropped just after another connection to its peer was dialled. */
@@ -133,6 +140,10 @@ export function factsOf(sighting: Sighting): Facts {
     sentLittle: !exchange && (socket?.talk?.askedBytes ?? Infinity) <= LITTLE_BYTES,
     endedIn: by === 'program' ? packageAlone(sighting.endedAt[0]) : null,
     byAgentsTimeout: expired === true && !sighting.endedAt[1] && request?.hasAgentsTimeout?.() === true,
+    shutdown: by === 'program' && socket?.side === 'server' ? shutdownOf(socket, sighting) : null,
+    snag: lease instanceof ServerExchange ? lease.snag() : null,
+    isUpgraded: isOpen && !exchange && socket.isUpgraded,
+    asksProxy: request !== null && serverOfUrl(request.path) !== null,
     wasReset: code === 'ECONNRESET' && peek(error, 'syscall') !== undefined,
     wasDisplaced:
       isLost &&
@@ -164,6 +175,11 @@ function packageAlone(stack: Stack | null | undefined): string | null {
   const frame =
     stack?.some(isOwn) === false && !callersBeforeGap(stack)?.length ? stack.find(isOutsideNode) : undefined;
   return (frame && packageFolderOf(frame.file)?.split('node_modules').at(-1)?.slice(1)) ?? null;
+}
+
+function shutdownOf(socket: Connection, { endedAt: [stack] }: Sighting): Stack | null {
+  const closesAll = stack?.some((frame) => frame.author === 'node' && frame.function?.endsWith('closeAllConnections'));
+  return closerOver(socket) ?? (stack && closesAll ? stack : null);
 }
 
 function ownServerOf(sighting: Sighting): Facts['ownServer'] {

@@ -21,6 +21,8 @@ const UNFINISHED = {
 };
 const PASSED_ON =
   'This error arose elsewhere in the process, and pipeline() or destroy() passed it on to the connection: look at the error itself.';
+const PING_SESSIONS =
+  'Close idle sessions sooner, or ping them: with session.ping(), or for gRPC with grpc.keepalive_time_ms and grpc.keepalive_permit_without_calls.';
 const STALLED_BODY =
   'The response stood still: look at what the peer streams it from, and check that this side reads it.';
 
@@ -107,6 +109,11 @@ const SERVER_HINTS: Record<Likeness['by'], Hints> = {
   },
 };
 
+const SPENT_BODY =
+  "The request's body has been read already, so a reader that came after that, as behind a body parser, waits for ever.";
+/** A client that leaves sooner has not been kept waiting. */
+const NOTICEABLE_MS = 1000;
+
 const LARGE_HEAD =
   "The headers, with the URL, are over this process's limit, 16 KB by default. Raise it: node --max-http-header-size=65536.";
 
@@ -129,6 +136,8 @@ const CODE_HINTS: Partial<Record<string, string>> = {
   EAI_AGAIN: SLOW_LOOKUP,
   ERR_TLS_CERT_ALTNAME_INVALID:
     'The certificate is for another name: dial that name, or pass it as the option servername.',
+  ERR_SSL_TLSV13_ALERT_CERTIFICATE_REQUIRED:
+    'The peer wants a certificate from its clients: pass the options cert and key.',
   CERT_HAS_EXPIRED: "Renew the certificate, and check this machine's clock.",
 };
 
@@ -164,13 +173,25 @@ const HINTS: ((scene: Scene) => string | false | undefined)[] = [
     'Something else writes to that connection, or a proxy alters it. Check that only one handler on the server answers each upgrade, and try without the proxy.',
   (scene) =>
     mayHaveCrossedClose(scene) &&
-    "The peer, or something on the way, may have dropped the idle connection. Keep this side's keep-alive timeout below theirs.",
+    `The peer, or something on the way, may have dropped the idle connection. ${scene.subject === 'stream' ? PING_SESSIONS : "Keep this side's keep-alive timeout below theirs."}`,
+  ({ snag, by, waitedMs }) =>
+    snag === 'compressor' &&
+    (by === 'nobody' || (by !== 'program' && waitedMs >= NOTICEABLE_MS)) &&
+    'A compressor holds back what it is given: for a stream of events, call res.flush() after each, or do not compress it. Otherwise check that the handler calls end().',
+  ({ isUpgraded, by, phase }) =>
+    isUpgraded &&
+    by === 'timeout' &&
+    phase === 'answer' &&
+    'Our last frame, such as a ping or a close, got no answer: look at the other side, and at proxies on the way. terminate() closes without waiting.',
   ({ isUnfinished, by, side }) => isUnfinished && (by === 'nobody' || by === 'timeout') && UNFINISHED[side],
   (scene) =>
     mayWantTls(scene) &&
     "Look at the peer's log for that moment. If this happens every time, check whether the port wants TLS, as with https.",
   ({ code, by }) =>
     by === 'program' && code !== null && !ENDING_CODES.some((start) => code.startsWith(start)) && PASSED_ON,
+  ({ shutdown }) =>
+    shutdown !== null &&
+    'Let the work that is under way finish first: close() waits for it, and closeAllConnections() or forceCloseConnections: true does not.',
   ({ by, endedIn }) =>
     by === 'program' &&
     endedIn !== null &&
@@ -185,7 +206,8 @@ export function hintOf(scene: Scene): string {
   const hints = (scene.side === 'client' ? CLIENT_HINTS : SERVER_HINTS)[scene.by];
   // No limit on size explains the refusal of a few bytes.
   const phase = scene.by === 'peer' && scene.side === 'client' && isSmallWrite(scene) ? 'answer' : scene.phase;
-  return hints[scene.tlsReason ? 'tls' : phase] ?? hints.otherwise;
+  const hint = hints[scene.tlsReason ? 'tls' : phase] ?? hints.otherwise;
+  return scene.snag === 'spent-body' && scene.by !== 'program' ? `${hint} ${SPENT_BODY}` : hint;
 }
 
 /** A close that has crossed the request comes back within one round trip. */

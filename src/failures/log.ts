@@ -72,7 +72,7 @@ export class FailureLog {
     this.putLast(key, entry);
     this.latest = { entry, method, routeHash: routeHashOf(path) };
     if (isFlood) return entry.repeat(end);
-    entry.add(facts, originsOf(end), [...end.endedAt, ...this.endingsOnServer(end, facts)]);
+    entry.add(facts, originsOf(end), [...end.endedAt, facts.shutdown, ...this.endingsOnServer(end, facts)]);
     if (likeness.side === 'server')
       this.latestDrop = { port: portOf(likeness.peer), at: facts.at, endings: end.endedAt };
     else if (!entry.origin && entry.count >= REPEATS_BEFORE_LOOK) this.lookForLine(end);

@@ -123,7 +123,8 @@ function serverMoment({ phase, subject, request }: Scene, time: string): string 
   return `${time} after ${subject === 'connection' ? 'its last bytes' : 'the request'} came in, before the program had begun to answer`;
 }
 
-function backgroundOf({ idleBeforeMs, by, phase, wasDisplaced, byAgentsTimeout }: Scene): string {
+function backgroundOf({ idleBeforeMs, by, phase, wasDisplaced, byAgentsTimeout, shutdown }: Scene): string {
+  if (shutdown) return ' Its server was being shut down.';
   if (byAgentsTimeout)
     return " The request had no option timeout, so its agent's applied. That of Node's global agents is 5 s.";
   if (wasDisplaced) return ' Another connection to that peer had just been dialled.';
@@ -131,8 +132,9 @@ function backgroundOf({ idleBeforeMs, by, phase, wasDisplaced, byAgentsTimeout }
   return matters ? ` It was a keep-alive connection that had been idle for ${span(idleBeforeMs)}.` : '';
 }
 
-function waitOf({ side, phase, subject, neverWrote, status, isUnfinished }: Scene, time: string): string {
+function waitOf({ side, phase, subject, neverWrote, status, isUnfinished, snag }: Scene, time: string): string {
   if (side === 'server') {
+    if (snag === 'compressor') return `The response is compressed, and none of its body has gone out in ${time}`;
     if (isUnfinished) return `The response is not complete, and the program has given no more of it for ${time}`;
     if (phase === 'send') return `The client has taken no more of what we send for ${time}`;
     return phase === 'body'

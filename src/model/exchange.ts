@@ -124,6 +124,13 @@ export interface EarlyAnswer {
   bytesWritten?: number;
 }
 
+/**
+ * What may keep a handler's answer from its client, though the handler has done no wrong.
+ * - `compressor`: the response is compressed, and none of its body has come out.
+ * - `spent-body`: the request's body has been read to its end, and somebody still listens for it.
+ */
+export type Snag = 'compressor' | 'spent-body';
+
 export abstract class ServerExchange extends Exchange {
   abstract earlyAnswer: EarlyAnswer | null;
 
@@ -154,6 +161,7 @@ export abstract class ServerExchange extends Exchange {
     return null;
   }
 
+  abstract snag(): Snag | null;
   /** As for a client's response. */
   abstract reading(): Reading;
 }

@@ -1,7 +1,7 @@
 // The addresses at which this thread listens or has listened, so that its own clients' failures there are known as such.
 import type { Stack } from '../stacks/frame';
 import { now } from '../support/clock';
-import type { Peer } from './peer';
+import { portOf, type Peer } from './peer';
 import type { Connection } from './records';
 
 /** A test suite closes a server on a new port for each test, and only the latest ones matter. */
@@ -22,6 +22,8 @@ export interface OwnServer {
   isListening: boolean;
   isHttp: boolean;
   shutdown?: Shutdown;
+  /** Where the program has asked a framework to close it, which that does later, from another stack. */
+  closeRequest?: Stack | null;
 }
 
 const servers = new Map<ListeningAddress, OwnServer>();
@@ -32,7 +34,22 @@ export function noteListen(address: ListeningAddress): void {
 }
 
 export function noteListening(address: ListeningAddress, isHttp: boolean): void {
-  Object.assign(serverAt(address), { isListening: true, isHttp });
+  Object.assign(serverAt(address), { isListening: true, isHttp, closeRequest: null });
+}
+
+export function noteCloseRequest(address: ListeningAddress, origin: Stack | null): void {
+  serverAt(address).closeRequest = origin;
+}
+
+export function closeRequestAt(address: ListeningAddress | undefined): Stack | null {
+  return servers.get(address ?? '')?.closeRequest ?? null;
+}
+
+/** The call that is shutting down the server which has accepted this socket. */
+export function closerOver(socket: Connection): Stack | null {
+  const { local } = socket.addresses();
+  const server = servers.get(socket.transport === 'unix' ? (local ?? '') : Number(portOf(local)));
+  return (server?.isListening ? server.closeRequest : server?.shutdown?.origin) ?? null;
 }
 
 export function noteShutdown(address: ListeningAddress, origin: Stack | null): void {

@@ -41,8 +41,9 @@ export function allWaitsOn(socket: Connection): readonly Wait[] {
 }
 
 function waitForRest(socket: Connection, lease: Exchange): Wait | null {
+  if (lease.phase !== 'send') return null;
   // A stream of events is meant to stay open.
-  if (lease.phase !== 'send' || (lease instanceof ServerExchange && lease.expectsLeaving)) return null;
+  if (lease instanceof ServerExchange && lease.expectsLeaving && !lease.snag()) return null;
   return { socket, lease, phase: 'send', since: Math.max(phaseStartOf(lease), socket.movedAt) };
 }
 

@@ -30,6 +30,9 @@ const TEXTS_COUNTED = 1000;
 const THEN_ONE_IN = 64;
 let texts = 0;
 
+/** gzip gives out its header at once: 10 bytes, in a chunk's frame. */
+const GZIP_OPENING_BYTES = 15;
+
 /** For a response that is sent in pieces, how many bytes its socket had been given before the head. */
 const starts = new WeakMap<object, number>();
 let getHeader: OutgoingMessage['getHeader'];
@@ -60,7 +63,7 @@ function noteStart(response: Response): void {
   if (response._headerSent) return;
   const exchange = protocols.senderOf(response);
   if (exchange) exchange.phaseSince = coarseNow();
-  if (!(declaredLength(response) > 0)) return;
+  if (!(declaredLength(response) > 0) && !isCompressed(response)) return;
   const start = response.socket?.bytesWritten;
   if (start !== undefined) starts.set(response, start);
 }
@@ -108,6 +111,16 @@ export function isWrittenOut(raw: RawResponse): boolean {
   const response = raw as Response;
   if (!response._headerSent || response.writableLength > 0) return false;
   return response.writableEnded || !response._hasBody || bytesSoFar(response) >= declaredLength(response);
+}
+
+export function isHeldInCompressor(raw: RawResponse): boolean {
+  const response = raw as Response;
+  if (!isCompressed(response) || response.writableEnded) return false;
+  return !response._headerSent || bytesSoFar(response) <= GZIP_OPENING_BYTES;
+}
+
+function isCompressed(response: Response): boolean {
+  return getHeader.call(response, 'content-encoding') !== undefined;
 }
 
 /** The socket is asked, since a program may write a body to it directly. NaN where the start is not known. */

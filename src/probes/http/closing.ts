@@ -4,7 +4,7 @@ import { peek } from '../../support/peek';
 import type { RawResponse } from '../hooking/internals';
 import { Probe } from '../hooking/probe';
 import type { TimedSocket } from '../net/protocols';
-import { asStream, noteCloseRequest } from '../net/server-close';
+import { asStream, onCloseRequest } from '../net/server-close';
 import type { NetSocket } from '../net/socket';
 
 export function readHttpOccupancy(record: NetSocket): Occupancy | null {
@@ -25,7 +25,7 @@ export function probeFastifyClose(probe: Probe): void {
     if (typeof server !== 'object' || !server || typeof peek(fastify, 'close') !== 'function') return;
     // A probe holds on to what it has hooked, so each instance has its own, which is collected with it.
     new Probe('fastify').before('Fastify.close', fastify, () => {
-      if (probe.on) noteCloseRequest(server);
+      if (probe.on) onCloseRequest(server);
     });
   });
 }

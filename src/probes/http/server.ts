@@ -1,5 +1,5 @@
 // The requests that a server of node:http or node:https is answering.
-import { ServerExchange, type Reading } from '../../model/exchange';
+import { ServerExchange, type Reading, type Snag } from '../../model/exchange';
 import { receive, release } from '../../model/ownership';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { activeSpan } from '../../support/active-span';
@@ -10,7 +10,7 @@ import type { Probe } from '../hooking/probe';
 import { readingOf } from '../net/reading';
 import { follow, recordOf, type NetSocket } from '../net/socket';
 import { listenersOn } from './apm-listeners';
-import { afterEnd, beforeEnd, hookResponseLengths, isWrittenOut } from './body-length';
+import { afterEnd, beforeEnd, hookResponseLengths, isHeldInCompressor, isWrittenOut } from './body-length';
 import { sampleProxyHeaders } from './proxies';
 
 class NodeAnswer extends ServerExchange {
@@ -55,6 +55,14 @@ class NodeAnswer extends ServerExchange {
   override closeAskedBy(): 'server' | 'client' | null {
     if (!this.response?._last) return null;
     return this.response.shouldKeepAlive ? 'server' : 'client';
+  }
+
+  snag(): Snag | null {
+    const { response } = this;
+    if (!response) return null;
+    if (response.headersSent) return isHeldInCompressor(response) ? 'compressor' : null;
+    const { req: request } = response;
+    return request.readableEnded && request.readableDidRead && request.listenerCount('data') > 0 ? 'spent-body' : null;
   }
 
   reading(): Reading {

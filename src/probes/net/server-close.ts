@@ -1,6 +1,6 @@
 // A server's close(), and the connections that it waits for.
 import { events } from '../../model/events';
-import { noteShutdown } from '../../model/own-servers';
+import { closeRequestAt, noteCloseRequest, noteShutdown } from '../../model/own-servers';
 import type { Connection } from '../../model/records';
 import type { Occupancy, Occupation, ServerClose } from '../../model/server-close';
 import { stackFromReserve } from '../../stacks/budget';
@@ -10,15 +10,11 @@ import { protocols } from './protocols';
 import { addressOf, type RawServer } from './servers';
 import type { NetSocket } from './socket';
 
-/** Where the program asked a framework to close a server, which that does from another stack. */
-const requested = new WeakMap<object, Stack | null>();
-
 class Closing implements ServerClose {
-  readonly origin: Stack | null;
-
-  constructor(private readonly server: RawServer) {
-    this.origin = requested.get(server) ?? stackFromReserve();
-  }
+  constructor(
+    private readonly server: RawServer,
+    readonly origin: Stack | null,
+  ) {}
 
   get pending(): boolean {
     return this.server._connections > 0 && !this.server._handle;
@@ -37,14 +33,15 @@ class Closing implements ServerClose {
 
 export function onServerClose(server: RawServer): void {
   if (!server._handle) return;
-  const closing = new Closing(server);
   const address = addressOf(server);
+  const closing = new Closing(server, closeRequestAt(address) ?? stackFromReserve());
   if (address) noteShutdown(address, closing.origin);
   events.serverClosing(closing);
 }
 
-export function noteCloseRequest(server: object): void {
-  requested.set(server, stackFromReserve());
+export function onCloseRequest(server: object): void {
+  const address = addressOf(server as RawServer);
+  if (address) noteCloseRequest(address, stackFromReserve());
 }
 
 /** For a protocol in which only the bytes show what goes on. */

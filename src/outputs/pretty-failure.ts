@@ -23,7 +23,9 @@ export function formatFailure(failure: Failure, { colour, cwd }: Style): string 
     ...wrap(failure.message),
     ...wrap(failure.hint).map((line) => paint('green', line)),
     ...placesOf(failure, cwd).map((line) => paint('cyan', line)),
-    ...(failure.side === 'client' && !failure.at ? wrap(NO_LINE).map((line) => paint('dim', line)) : []),
+    ...(failure.side === 'client' && !failure.at && !failure.endedAt
+      ? wrap(NO_LINE).map((line) => paint('dim', line))
+      : []),
   ];
   return `${paint('bold', headlineOf(failure) + timesOf(failure))}\n${lines.map((line) => `  ${line}\n`).join('')}`;
 }

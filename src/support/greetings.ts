@@ -12,6 +12,9 @@ const STARTS: readonly [Protocol, ...string[]][] = [
 ];
 /** How servers meet a client of another protocol: as a bad request, with a TLS alert, or with a banner all the same. */
 const REBUFFS = ['HTTP/1.1 400', 'HTTP/1.0 400', '\x15\x03', 'SSH-'];
+/** MySQL's COM_QUIT and PostgreSQL's Terminate, which get no answer. */
+const GOODBYES = ['\x01\0\0\0\x01', 'X\0\0\0\x04'];
+const WEBSOCKET_CLOSE = 0x88;
 const BYTES_READ = 12;
 
 export function protocolOf(chunk: unknown): Protocol | null {
@@ -30,6 +33,11 @@ export function protocolOf(chunk: unknown): Protocol | null {
 export function isRebuff(chunk: unknown): boolean {
   const head = headOf(chunk);
   return REBUFFS.some((start) => head.startsWith(start));
+}
+
+export function isGoodbye(chunk: unknown, isUpgraded: boolean): boolean {
+  if (!(chunk instanceof Uint8Array)) return false;
+  return isUpgraded ? chunk[0] === WEBSOCKET_CLOSE : chunk.length === 5 && GOODBYES.includes(headOf(chunk));
 }
 
 function headOf(chunk: unknown): string {

@@ -664,6 +664,58 @@ describe('routine ends are no failures', () => {
     expect({ failures, findings }).toEqual({ failures: [], findings: [] });
   });
 
+  test.each([
+    ['an acknowledgement, and later last words', '0102', '0304', 'end', 0],
+    ['the same with no last words', '0102', '', 'end', 1],
+    ['a command of Redis, and later its QUIT', '2a310d0a2431', '0304', 'end', 1],
+    ["a message with no answer, and later MySQL's goodbye", '050000001901000000', '0100000001', 'wait', 0],
+    ['the same with five other bytes', '050000001901000000', '0100000003', 'wait', 1],
+  ])('%s', async (_, FIRST, LAST, THEN, count) => {
+    const { clients } = await scene(
+      async ({ net, listen, once, sleep }) => {
+        const { FIRST, LAST, THEN } = process.env;
+        const server = net.createServer();
+        const client = net.connect(await listen(server)).on('data', () => {});
+        const [peer] = await once(server, 'connection');
+        peer.write('\x05hello');
+        await once(client, 'data');
+        client.write(Buffer.from(FIRST, 'hex'));
+        await once(peer, 'data');
+        await sleep(250);
+        if (LAST) client.write(Buffer.from(LAST, 'hex'));
+        if (THEN === 'end') client.end();
+        else peer.once('data', () => peer.end());
+        await once(client, 'close');
+      },
+      { FIRST, LAST, THEN },
+    );
+    expect(clients).toHaveLength(count);
+  });
+
+  test.each([
+    ['a tunnel', true, 0],
+    ['a connection of our own', false, 1],
+  ])('the idle close of %s for HTTP', async (_, isPiped, count) => {
+    const { clients } = await scene(
+      async ({ net, listen, once, sleep }) => {
+        const server = net.createServer();
+        const upstream = net.connect(await listen(server));
+        const source = new (require('node:stream').PassThrough)();
+        if (process.env.PIPED) source.pipe(upstream);
+        (process.env.PIPED ? source : upstream).write('GET / HTTP/1.1\r\n\r\n');
+        const [peer] = await once(server, 'connection');
+        await once(peer, 'data');
+        peer.write('HTTP/1.1 204 No Content\r\n\r\n');
+        await once(upstream, 'data');
+        await sleep(250);
+        peer.end();
+        await once(upstream, 'close');
+      },
+      { PIPED: isPiped ? '1' : '' },
+    );
+    expect(clients).toHaveLength(count);
+  });
+
   test('a client that ends its side late, and then gets its answer', async () => {
     const { failures } = await scene(async ({ net, listen, once, sleep }) => {
       const site = await listen(
@@ -693,6 +745,36 @@ test('with the rules off there are failures and no findings, until a later start
   );
   expect(result).toEqual([0, ['write-before-connect']]);
   expect(failures).toMatchObject([{ by: 'peer', phase: 'answer', code: 'ECONNRESET' }]);
+});
+
+test.each(['net', 'tls'])('a socket of %s that reads through onread waits only until it is answered', async (OVER) => {
+  const { result, clients } = await scene(
+    async ({ listen, once, until, sleep, tracer }) => {
+      const transport = require(`node:${process.env.OVER}`);
+      const [key, cert] = ['key', 'cert'].map((name) => require('node:fs').readFileSync(`${process.env.KEYS}/${name}`));
+      const server = transport.createServer({ key, cert });
+      const heard = [];
+      const onread = {
+        buffer: Buffer.alloc(64),
+        callback(bytes, buffer) {
+          heard.push([this === client, buffer.toString('latin1', 0, bytes)]);
+        },
+      };
+      const client = transport.connect({ ...(await listen(server)), rejectUnauthorized: false, onread });
+      client.write('question');
+      const [peer] = await once(server, process.env.OVER === 'tls' ? 'secureConnection' : 'connection');
+      const waits = () => tracer.failures().filter(({ side, phase }) => side === 'client' && phase === 'answer').length;
+      await until(() => waits() === 1);
+      peer.resume().write('answer');
+      await until(() => heard.length > 0);
+      await sleep(250);
+      const waitsAfter = waits();
+      await once(client.end(), 'close');
+      return { heard, waitsAfter };
+    },
+    { OVER, KEYS: makeKeys(), SOCKET_TRACER_PATIENCE_MS: '100' },
+  );
+  expect({ result, clients }).toEqual({ result: { heard: [[true, 'answer']], waitsAfter: 0 }, clients: [] });
 });
 
 test('a wait is there while it lasts, and goes when it ends', async () => {

@@ -3,6 +3,7 @@ export const HOOKS = {
   'Socket.emit': "No channel tells of 'connect', 'free', 'end', 'error' or 'close', and a listener of ours would show.",
   'Socket.connect': 'net.client.socket misses socket.connect() and tls.connect() on Node 20.',
   'Socket.write': 'No channel fires for a write.',
+  'Socket.onread': "A socket that has this option emits no 'data'.",
   'Socket.end': 'No channel tells who closed a socket.',
   'Socket.destroy': 'No channel tells who closed a socket, or why.',
   'Socket.destroySoon': "A repeated call parks one more 'finish' listener.",

@@ -79,9 +79,11 @@ export class Probe extends Part {
     original: Original,
     observe: Lazy<(self: Self, a: A, b: B, c: C) => void>,
   ): Original {
-    const holder = { [keyOf(name)]: original };
-    this.before(name, holder, observe);
-    return holder[keyOf(name)] as Original;
+    if (!this.on || typeof original !== 'function') return original;
+    const key = keyOf(name);
+    const hook = copyOf(before)(this, entry, { [key]: original as Method }, key, finder(observe));
+    disguise(hook, original as Method, key);
+    return hook as Original;
   }
 
   /** Where `name` was the same function as the method that `hooked` has replaced, it stays the same. */

@@ -9,6 +9,7 @@ import { LONGEST_ACKNOWLEDGEMENT, Talk } from '../../model/talk';
 import type { Write } from '../../model/writes';
 import { budget, stackFromReserve } from '../../stacks/budget';
 import { coarseNow, currentTurn } from '../../support/clock';
+import { isGoodbye } from '../../support/greetings';
 import { peek } from '../../support/peek';
 import { context } from '../hooking/context';
 import type { RawSocket } from '../hooking/internals';
@@ -111,9 +112,11 @@ export function onWrite(socket: RawSocket, chunk: unknown, second: unknown, thir
 /** It is part of no HTTP request. */
 function noticeOwnWrite(record: NetSocket, chunk: unknown, size: number): void {
   const talk = (record.talk ??= new Talk());
-  const acknowledges = size <= LONGEST_ACKNOWLEDGEMENT && record.emitting === 'data' && record.isUpgraded;
-  if (talk.wrote(chunk, size, acknowledges) && record.stage !== 'connecting')
-    record.phaseSince = talk.askedAt = coarseNow();
+  const at = coarseNow();
+  const isShort = size <= LONGEST_ACKNOWLEDGEMENT;
+  if (isShort && isGoodbye(chunk, record.isUpgraded)) talk.saidGoodbye = true;
+  const acknowledges = isShort && record.emitting === 'data' && record.isUpgraded;
+  if (talk.wrote(chunk, size, acknowledges, at) && record.stage !== 'connecting') record.phaseSince = talk.askedAt = at;
   if (record.dials === 0 && record.socket.parser === null) protocols.upgradedWrite(record, chunk);
 }
 

@@ -11,6 +11,7 @@ import { THREW } from '../hooking/probe';
 import { decide, judgeError } from './bad-ends';
 import { hookWriteAfterFin } from './calls';
 import { noticeFailedClose, noticePeerLeft, noticeThrow } from './crashes';
+import { hookOnread } from './onread';
 import { protocols } from './protocols';
 import { follow, recordOf, type NetSocket } from './socket';
 
@@ -58,7 +59,11 @@ export function onEmit(socket: RawSocket, event: EventName, argument: unknown): 
       if (!argument) record.phaseSince = coarseNow();
       break;
     case 'connect':
+      hookOnread(socket);
       onConnected(record);
+      break;
+    case 'secure':
+      hookOnread(socket);
       break;
     case 'drain':
       record.history?.drained();
@@ -88,6 +93,13 @@ export function afterEmit(record: NetSocket, result: unknown): void {
   else if (event === 'data' && record.owner) protocols.afterData(record);
   else if (event === 'end') hookWriteAfterFin(record.socket);
   else if (event === 'secure') record.phaseSince = coarseNow();
+}
+
+export function onRead(socket: RawSocket, bytes: number, buffer: Uint8Array): void {
+  const record = recordOf(socket);
+  if (!record) return;
+  record.unanswered = true;
+  noticeOwnData(record, record.talk?.theirs === undefined ? buffer.subarray(0, bytes) : undefined);
 }
 
 /** It is part of no HTTP response. */

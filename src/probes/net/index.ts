@@ -39,6 +39,8 @@ export function probeSockets(probe: Probe): void {
   probe.before('Server.emit', Server.prototype, late('onServerEmit'));
   probe.subscribe('net.server.socket', late('onAccept'));
 
+  onDemand.onread = (original) => probe.wrap('Socket.onread', original, late('onRead'));
+
   const hooks = new WeakMap<object, unknown>();
   onDemand.ownWrite = <Write>(original: Write): Write => {
     if (!hooks.has(original as object))

@@ -11,7 +11,7 @@ import { forgetLatestSocket } from './socket';
 export { onFeedWrite } from './backlog';
 export { afterConnect, onAccept, onConnect, onDestroy, onDestroySoon, onEnd, onWrite } from './calls';
 export { noticeCrash } from './crashes';
-export { afterEmit, onEmit } from './events';
+export { afterEmit, onEmit, onRead } from './events';
 export { onAdd, onRemove, onRemoveAll } from './listeners';
 export { onPipe, onUnpipe } from './pipes';
 export { onListen, onServerEmit } from './servers';

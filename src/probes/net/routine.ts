@@ -1,10 +1,9 @@
 // Which closes of a connection with no request on it are routine, and so no failure.
 import type { Close } from '../../model/close';
+import { GOODBYE_MS } from '../../model/talk';
 import type { NetSocket } from './socket';
 
-/** What follows our last word or the peer's within this time belongs to it, and nobody has waited. */
-export const GOODBYE_MS = 200;
-/** MySQL's and PostgreSQL's goodbye, which gets no answer. */
+/** As long as `QUIT` with a line feed, which some servers do not answer. */
 const GOODBYE_BYTES = 5;
 /** Over TLS even a goodbye is still unsent in the tick of its write. */
 const LONGEST_GOODBYE_BYTES = 1024;
@@ -30,14 +29,16 @@ function isRoutineLeave(record: NetSocket, { code, phase, waitedMs, at }: Close)
   const { side, talk } = record;
   if (side === 'server') return code === null ? phase !== 'send' : record.bytesRead === 0 && phase !== 'send';
   if (code !== null || phase === 'send') return false;
-  if (record.closedByUs) return true;
+  if (record.closedByUs || talk?.saidGoodbye) return true;
+  // The clients of a tunnel know whether they had more to say.
+  if (phase === 'idle' && record.pipes && (talk?.ours === 'HTTP' || talk?.ours === 'TLS')) return true;
   if (waitedMs >= GOODBYE_MS) return false;
   if (phase === 'answer') return talk !== null && talk.askedBytes <= GOODBYE_BYTES && talk.theirs !== undefined;
   // A database says why it drops a connection, and that is no answer.
   return record.pool?.kind !== 'driver' || at - (talk?.askedAt ?? at) < GOODBYE_MS;
 }
 
-function isRoutineHangUp(record: NetSocket, { by, code, phase, waitedMs, expired }: Close): boolean {
+function isRoutineHangUp(record: NetSocket, { by, code, phase, waitedMs, expired, at }: Close): boolean {
   const isClient = record.side === 'client';
   const awaitsGreeting = by === 'timeout' && phase === 'answer' && record.hasReader;
   if ((expired || awaitsGreeting) && isClient && !record.written) return false;
@@ -46,5 +47,6 @@ function isRoutineHangUp(record: NetSocket, { by, code, phase, waitedMs, expired
   if (phase === 'send') return waitedMs < GOODBYE_MS && record.unsentBytes <= LONGEST_GOODBYE_BYTES;
   if (expired || (code !== null && isClient)) return false;
   if (!isClient || waitedMs < GOODBYE_MS) return true;
+  if (!record.pool && record.talk?.mayHaveTakenLeave(at)) return true;
   return record.written ? !record.hasReader : by !== 'timeout';
 }

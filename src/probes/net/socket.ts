@@ -20,6 +20,7 @@ import { codeOf, redactAddress } from '../../support/redact';
 import { ownSymbol } from '../../support/symbols';
 import type { Handle, RawSocket } from '../hooking/internals';
 import { tagOf, tagOfSocket, tagSocket } from '../../support/tags';
+import { onreadOf } from './onread';
 import { originals } from './originals';
 import { safeguardsOf, sessionOf } from './safeguards';
 
@@ -137,7 +138,8 @@ export class NetSocket extends Connection {
   get hasReader(): boolean {
     const { readableFlowing, _readableState } = this.socket;
     const takesData = readableFlowing === true && this.listenerCount('data') > _readableState.pipes.length;
-    return takesData || this.listenerCount('readable') > 0;
+    if (takesData || this.listenerCount('readable') > 0) return true;
+    return onreadOf(this.socket) !== null && this.socket._handle?.reading === true;
   }
 
   get isUpgraded(): boolean {

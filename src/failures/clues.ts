@@ -63,11 +63,11 @@ const FINDERS: Record<Clue, Finder> = {
       hint: 'Each side waits for the other to speak first. If this port wants TLS, turn it on in the client.',
     },
 
-  'own-server': ({ facts: { ownServer }, likeness: { by, code } }) =>
+  'own-server': ({ facts: { ownServer }, likeness: { by, code, phase } }) =>
     ownServer !== null && {
       sentence: `The peer ${ownServer === 'closed' ? 'was a server of this process, which has been closed' : 'is a server of this process'}.`,
       hint:
-        by !== 'peer' || code?.startsWith('WS_CLOSE_')
+        by !== 'peer' || phase === 'queue' || code?.startsWith('WS_CLOSE_')
           ? undefined
           : ownServer === 'closed'
             ? 'Close the server only after its last client is done, or have it listen before they start.'

@@ -62,6 +62,9 @@ export interface Facts {
   readonly isUpgraded: boolean;
   /** Its path is a whole URL, as only a proxy gets. */
   readonly asksProxy: boolean;
+  /** An agent of node:http had yet to give it a socket. */
+  readonly awaitedAgent: boolean;
+  readonly isUnix: boolean;
   /** The kernel has had an RST. Node gives a request the same code for a FIN. */
   readonly wasReset: boolean;
   /** It was dropped just after another connection to its peer was dialled. */
@@ -144,6 +147,8 @@ export function factsOf(sighting: Sighting): Facts {
     snag: lease instanceof ServerExchange ? lease.snag() : null,
     isUpgraded: isOpen && !exchange && socket.isUpgraded,
     asksProxy: request !== null && serverOfUrl(request.path) !== null,
+    awaitedAgent: phase === 'connect' && socket === null && request !== null,
+    isUnix: peerOf(sighting)?.server.port === null,
     wasReset: code === 'ECONNRESET' && peek(error, 'syscall') !== undefined,
     wasDisplaced:
       isLost &&

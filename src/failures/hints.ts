@@ -2,7 +2,15 @@
 import type { Likeness } from '../contract/failure';
 import type { Phase } from '../contract/phase';
 import { SWITCHING_PROTOCOLS } from '../model/exchange';
-import { cannotStartTls, isCertificateFault, TOO_LARGE_TO_SEND, WRONG_LENGTH, type Scene } from './words';
+import {
+  cannotStartTls,
+  isCertificateFault,
+  metEndedSession,
+  OVER_A_LIMIT,
+  TOO_LARGE_TO_SEND,
+  WRONG_LENGTH,
+  type Scene,
+} from './words';
 
 const FULL_POOL =
   'Every connection of the pool was in use: socket-tracer inspect shows who holds them. Release them sooner, or raise the limit.';
@@ -35,7 +43,7 @@ const CLIENT_HINTS: Record<Likeness['by'], Hints> = {
     send: 'The peer did not take all that was sent: look at its limit for the size of a request, and at its log.',
     answer:
       "Look at the peer's log for that moment: a crash, a restart, a timeout, or something that it would not accept.",
-    body: "The response is incomplete: look at the peer's log for a crash, and at its timeouts and those of proxies, which a slow reader here can run into.",
+    body: "The response is incomplete: look at the peer's log for a crash, and at its timeouts and those of proxies, which a slow reader here can run into. If it happens every time, check its Content-Length.",
     otherwise:
       'The peer restarted, or it or something on the way drops idle connections: ping more often, and redial on close.',
   },
@@ -121,6 +129,10 @@ const CODE_HINTS: Partial<Record<string, string>> = {
   HPE_HEADER_OVERFLOW: LARGE_HEAD,
   UND_ERR_HEADERS_OVERFLOW: LARGE_HEAD,
   [TOO_LARGE_TO_SEND]: 'Send fewer or shorter headers, such as cookies. The limit is 64 KB in all.',
+  [OVER_A_LIMIT]:
+    'Raise maxSessionMemory, 10 MB by default, here and on the other side, or have less under way at once. Too many headers give this too.',
+  ERR_HTTP2_SESSION_ERROR:
+    "The error's message has the GOAWAY's code. Look at the other side's log: a flood of pings or of cancelled streams is a common cause.",
   WS_ERR_UNSUPPORTED_MESSAGE_LENGTH:
     "A message is over this side's maxPayload: raise that option, or have the other side send smaller messages.",
   WS_CLOSE_1009:
@@ -141,6 +153,13 @@ const CODE_HINTS: Partial<Record<string, string>> = {
   CERT_HAS_EXPIRED: "Renew the certificate, and check this machine's clock.",
 };
 
+const UNIX_HINTS: Partial<Record<string, string>> = {
+  EADDRINUSE:
+    'The socket file is there already. If no process listens on it, as ss -lxp shows, remove it before listen().',
+  EACCES: "Check the owner, the group and the mode of the socket file and its folders against this process's user.",
+  ECONNREFUSED: 'The socket file is there, but nothing listens on it: start the server before its clients.',
+};
+
 /** The starts of the codes that the ending of a connection gives by itself. `Error` is the name of one without a code. */
 const ENDING_CODES = ['ECONNRESET', 'ABORT_ERR', 'AbortError', 'Error', 'ERR_', 'UND_ERR_', 'NGHTTP2_'];
 
@@ -159,6 +178,17 @@ const HINTS: ((scene: Scene) => string | false | undefined)[] = [
   ({ code }) =>
     code === WRONG_LENGTH &&
     'Leave the Content-Length header out, also where the headers are copied from another request: it is set for you.',
+  (scene) =>
+    metEndedSession(scene) &&
+    "A session does not connect again. Open a new one once it has emitted 'goaway' or 'close', or if session.closed or session.destroyed is set.",
+  ({ awaitedAgent }) =>
+    awaitedAgent &&
+    "Its agent gave it no connection. If that goes through a proxy, look at the error, and at the proxy's address, credentials and log.",
+  ({ code, isUnix }) => isUnix && UNIX_HINTS[code ?? ''],
+  ({ snag, by }) =>
+    snag === 'unread-body' &&
+    by !== 'program' &&
+    "The request's body has filled the buffers: read or resume it, and each stream that it is piped to, such as a file of a form.",
   ({ code, by }) => by !== 'program' && CODE_HINTS[code ?? ''],
   ({ code }) =>
     code?.startsWith('WS_CLOSE_') &&

@@ -7,6 +7,7 @@ import type { Facts } from './facts';
 export type Scene = Likeness & Facts;
 
 export const TOO_LARGE_TO_SEND = 'NGHTTP2_FRAME_SIZE_ERROR';
+export const OVER_A_LIMIT = 'NGHTTP2_ENHANCE_YOUR_CALM';
 export const WRONG_LENGTH = 'UND_ERR_REQ_CONTENT_LENGTH_MISMATCH';
 
 /** Such as `600 ms` or `60.0 s`. */
@@ -24,6 +25,8 @@ export function sentenceOf(scene: Scene): string {
     return `The server could not ${LISTEN_FAULTS[scene.code ?? ''] ?? 'listen at this address'}.`;
   const own = CODE_SENTENCES[scene.code ?? ''];
   if (own) return own;
+  if (metEndedSession(scene))
+    return `${scene.by === 'peer' ? 'The peer had closed the HTTP/2 session' : 'The HTTP/2 session had been closed on this side'} before the request was made, so it was never sent.`;
   if (scene.by === 'nobody') return `${waitOf(scene, time)}.`;
   // A WebSocket has no phases to speak of.
   if (scene.code?.startsWith('WS_')) return `${deedOf(scene)}.`;
@@ -31,9 +34,15 @@ export function sentenceOf(scene: Scene): string {
   return `${deedOf(scene)} ${moment}.${backgroundOf(scene)}`;
 }
 
+export function metEndedSession({ phase, code }: Scene): boolean {
+  return phase === 'queue' && (code === 'ERR_HTTP2_INVALID_SESSION' || code === 'ERR_HTTP2_GOAWAY_SESSION');
+}
+
 /** The faults of a request itself, which no phase explains. */
 const CODE_SENTENCES: Partial<Record<string, string>> = {
   [TOO_LARGE_TO_SEND]: "HTTP/2 in this process would not send the request's headers, for their size.",
+  [OVER_A_LIMIT]:
+    'HTTP/2 reset the stream for a limit. Node does not show whether that was on this side or on the other.',
   [WRONG_LENGTH]: "undici in this process gave up the request, since its body's length is not its Content-Length.",
 };
 
@@ -80,6 +89,7 @@ function deedOf({ by, side, code, subject, phase, tlsReason, request, wasReset }
     return `The ${parser} parser refused what the ${other} sent`;
   }
   if (code?.startsWith('WS_CLOSE_')) return `The ${other} closed the WebSocket with code ${code.slice(-4)}`;
+  if (code === 'ERR_HTTP2_SESSION_ERROR') return `The ${other} ended the session for an error, with a GOAWAY,`;
   if (code === 'ECONNREFUSED') return 'The peer refused the connection';
   if (code === 'ERR_HTTP2_STREAM_ERROR' || code === 'NGHTTP2_CANCEL') return `The ${other} reset the stream`;
   return `The ${other} ${wasReset ? 'reset' : 'closed'} the connection`;
@@ -135,6 +145,7 @@ function backgroundOf({ idleBeforeMs, by, phase, wasDisplaced, byAgentsTimeout, 
 function waitOf({ side, phase, subject, neverWrote, status, isUnfinished, snag }: Scene, time: string): string {
   if (side === 'server') {
     if (snag === 'compressor') return `The response is compressed, and none of its body has gone out in ${time}`;
+    if (snag === 'unread-body') return `The program has read no more of the request for ${time}`;
     if (isUnfinished) return `The response is not complete, and the program has given no more of it for ${time}`;
     if (phase === 'send') return `The client has taken no more of what we send for ${time}`;
     return phase === 'body'

@@ -125,11 +125,12 @@ export interface EarlyAnswer {
 }
 
 /**
- * What may keep a handler's answer from its client, though the handler has done no wrong.
+ * What may keep a handler's answer from its client.
  * - `compressor`: the response is compressed, and none of its body has come out.
+ * - `unread-body`: the request's body fills our buffers.
  * - `spent-body`: the request's body has been read to its end, and somebody still listens for it.
  */
-export type Snag = 'compressor' | 'spent-body';
+export type Snag = 'compressor' | 'unread-body' | 'spent-body';
 
 export abstract class ServerExchange extends Exchange {
   abstract earlyAnswer: EarlyAnswer | null;

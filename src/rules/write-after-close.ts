@@ -33,8 +33,8 @@ export const writeAfterClose: Rule = {
       const announced = stage === 'closed' && method === 'write';
       if (!(ended || announced) || socket.neverDialled) return;
       // A package's goodbye after its own timeout is beside the point. The failure tells the cause.
-      const isToldOtherwise =
-        (hasCallback && socket.destroyed) || (socket.badEnd?.by === 'timeout' && caller?.author === 'package');
+      const hasTimedOut = socket.badEnd?.by === 'timeout' || (socket.close?.expired && socket.emitting === 'timeout');
+      const isToldOtherwise = (hasCallback && socket.destroyed) || (hasTimedOut && caller?.author === 'package');
       if (isToldOtherwise && !keepsWriting(socket, engine.clock.tick())) return;
 
       const canBePiped = !isOutsideNode(caller) && ended && !socket.destroyed && socket.requests === 0;

@@ -455,6 +455,36 @@ test('a package that ends a request by itself is named', async () => {
   expect(clients).toMatchObject([{ by: 'program', endedAt: null, hint: expect.stringContaining('in @acme/picky,') }]);
 });
 
+test.each([
+  ['as it times out', 'timeout', []],
+  ['once it has closed', 'close', ['write-after-close']],
+])("a package's write to an idle socket that it has destroyed, %s", async (_, EVENT, rules) => {
+  const source = `module.exports = (socket, event) =>
+    socket.setTimeout(50).on('timeout', () => socket.destroy()).on(event, () => socket.write('QUIT'));`;
+  const PACKAGE = path.join(writeTree({ 'node_modules/files/index.js': source }), 'node_modules/files');
+  const { result } = await scene(
+    async ({ net, listen, once, tracer }) => {
+      const socket = net.connect(await listen(net.createServer((peer) => peer.once('data', () => peer.write('150')))));
+      socket.write('STOR');
+      await once(socket, 'data');
+      await once(require(process.env.PACKAGE)(socket, process.env.EVENT), 'close');
+      return tracer.findings().map(({ rule }) => rule);
+    },
+    { PACKAGE, EVENT },
+  );
+  expect(result).toEqual(rules);
+});
+
+test('an end() in the TLS handshake is our doing, though the peer answers it with its own', async () => {
+  const { clients, lineOf } = await scene(async ({ net, listen, once, failed }) => {
+    const server = net.createServer();
+    const client = require('node:tls').connect(await listen(server));
+    await once((await once(server, 'connection'))[0], 'data');
+    await failed(client.end()); // ends
+  });
+  expect(clients).toMatchObject([{ by: 'program', phase: 'tls', endedAt: { line: lineOf('ends') } }]);
+});
+
 test('a client that gives up on a greeting has failed, however short its timer', async () => {
   const { clients } = await scene(async ({ net, listen, once }) => {
     const socket = net.connect(await listen(net.createServer())).on('data', () => {});

@@ -1,4 +1,5 @@
 // Hints that a fact of the scene picks, each followed to see the fault go.
+const { scratch } = require('../support/run');
 const { scene } = require('./support');
 
 const IMPATIENT = { SOCKET_TRACER_PATIENCE_MS: '100' };
@@ -122,4 +123,101 @@ test('an idle HTTP/2 session that is dropped on the way needs pings', async () =
   const [dropped, pinged] = await Promise.all([scene(program), scene(program, { PINGS: '1' })]);
   expect(dropped.clients).toMatchObject([{ by: 'peer', hint: expect.stringContaining('session.ping()') }]);
   expect(pinged.clients).toEqual([]);
+});
+
+test.each([
+  ['peer', 'close', 'idle', 'INVALID'],
+  ['peer', 'close', 'busy', 'GOAWAY'],
+  ['program', 'close', 'idle', 'INVALID'],
+  ['program', 'close', 'busy', 'GOAWAY'],
+  ['program', 'destroy', 'idle', 'INVALID'],
+])('a request on a session that the %s has ended (%s, %s) needs a new one', async (by, HOW, STATE, code) => {
+  const { clients, result, lineOf } = await scene(
+    async ({ listen, once, ignore }) => {
+      const { BY, HOW, STATE } = process.env;
+      const http2 = require('node:http2');
+      const server = http2.createServer((req, res) => (req.url === '/feed' ? res.write('open') : res.end()));
+      const url = `http://127.0.0.1:${(await listen(server)).port}`;
+      const session = http2.connect(url);
+      const [peer] = await once(server, 'session');
+      await once(
+        session.request({ ':path': STATE === 'busy' ? '/feed' : '/' }).resume(),
+        STATE === 'busy' ? 'data' : 'close',
+      );
+      (BY === 'peer' ? peer : session)[HOW]();
+      await once(session, STATE === 'busy' ? 'goaway' : 'close');
+      try {
+        await once(session.request({ ':path': '/late' }), 'error'); // late
+      } catch {
+        ignore('Node 20 throws, and Node 26 emits.');
+      }
+      return (await once(http2.connect(url).request({ ':path': '/late' }), 'response'))[0][':status'];
+    },
+    { BY: by, HOW, STATE },
+  );
+  const hint = expect.stringContaining('Open a new one');
+  expect(clients).toMatchObject([{ by, code: `ERR_HTTP2_${code}_SESSION`, hint, at: { line: lineOf('late') } }]);
+  expect(result).toBe(200);
+});
+
+test("a reset for this side's maxSessionMemory is not laid to the peer", async () => {
+  const program = async ({ listen, once, ignore, tracer }) => {
+    const http2 = require('node:http2');
+    const { port } = await listen(http2.createServer((req, res) => res.end()));
+    const session = http2.connect(`http://127.0.0.1:${port}`, { maxSessionMemory: Number(process.env.MEGABYTES) });
+    await once(session, 'connect');
+    session.request({ ':method': 'POST' }).on('error', ignore).write(Buffer.alloc(3e6));
+    await once(session.request({ ':path': '/small' }), 'response').catch(ignore);
+    return tracer.findings();
+  };
+  const [tight, roomy] = await Promise.all(['1', '100'].map((MEGABYTES) => scene(program, { MEGABYTES })));
+  const small = ({ clients }) => clients.filter(({ request }) => request === 'GET /small');
+  expect(small(tight)).toMatchObject([{ by: 'protocol', hint: expect.stringContaining('maxSessionMemory') }]);
+  expect([tight.result, small(roomy)]).toEqual([[], []]);
+});
+
+test('an agent that fails by itself gives a failure with the line of the request', async () => {
+  const { clients, result, lineOf } = await scene(async ({ http, closedPort, failed, tracer }) => {
+    const agent = new http.Agent();
+    agent.createConnection = (options, done) => void setImmediate(done, new Error('The proxy has refused'));
+    return tracer.explain(await failed(http.get({ ...(await closedPort()), agent }))); // sends
+  });
+  const told = { phase: 'connect', at: { line: lineOf('sends') }, hint: expect.stringContaining('Its agent') };
+  expect([...clients, result]).toMatchObject([told, told]);
+});
+
+(process.platform === 'win32' ? test.skip : test)('a socket file that is left over has to be removed', async () => {
+  const { servers, clients, result } = await scene(
+    async ({ net, failed, once }) => {
+      const path = `${process.env.FOLDER}/left.sock`;
+      const leave = `net.createServer().listen(${JSON.stringify(path)}, () => process.exit())`;
+      require('node:child_process').execFileSync(process.execPath, ['-e', leave]);
+      await failed(net.connect(path));
+      await failed(net.createServer().listen(path));
+      require('node:fs').rmSync(path);
+      const server = net.createServer();
+      await once(server.listen(path), 'listening');
+      return server.listening;
+    },
+    { FOLDER: scratch() },
+  );
+  expect(servers).toMatchObject([{ code: 'EADDRINUSE', hint: expect.stringContaining('remove it') }]);
+  expect(clients).toMatchObject([{ code: 'ECONNREFUSED', hint: expect.stringContaining('socket file is there') }]);
+  expect(result).toBe(true);
+});
+
+test('an upload that the handler does not read is no slow client', async () => {
+  const { result, servers } = await scene(async ({ http, listen, once, until, tracer, ignore }) => {
+    const server = http.createServer();
+    http.request({ ...(await listen(server)), method: 'PUT' }, ignore).end(Buffer.alloc(16 << 20));
+    const [req, res] = await once(server, 'request');
+    const wait = () => tracer.failures().find(({ side }) => side === 'server');
+    await until(wait);
+    const { message } = wait();
+    await once(req.resume(), 'end');
+    await once(res.end(), 'finish');
+    return message;
+  }, IMPATIENT);
+  expect(result).toMatch(/^The program has read no more of the request/);
+  expect(servers).toEqual([]);
 });

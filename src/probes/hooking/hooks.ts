@@ -48,6 +48,7 @@ export const HOOKS = {
   'EventEmitter.init': 'No channel fires when an agent, an undici dispatcher or an HTTP/2 session is made.',
   'Dispatcher.dispatch': "No message of undici carries the pool, and a request in a pool's queue publishes nothing.",
   'Http2Session.request': 'The HTTP/2 channels begin in Node 22.',
+  'Http2Session.close': 'A peer answers our GOAWAY with its own, so only this shows who was first.',
   'Http2Stream.emit': 'As Http2Session.request.',
   'Http2Stream.close': 'A stream that the program closes with its data unread emits nothing.',
   'AbortSignal.addEventListener': 'No channel shows that a request has armed a signal against its socket.',

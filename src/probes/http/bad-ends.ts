@@ -22,14 +22,23 @@ export function hookRequestFailures(probe: Probe, requests: object): void {
   });
 }
 
-/** Node destroys the socket of any other request, and that tells. */
+/** Its agent has failed by itself, as that of a proxy does when it is refused a tunnel. */
+export function noticeAgentError(request: RawClientRequest, error: unknown): void {
+  if (!closeBehind(error)) giveUp(request, error, 'connect');
+}
+
 function onDestroy(request: RawClientRequest, error: unknown): void {
+  // An agent with no limit has no queue: it is making the connection, as that of a proxy does.
+  const { maxSockets = Infinity, maxTotalSockets = Infinity } = request.agent ?? {};
+  giveUp(request, error, Math.min(maxSockets, maxTotalSockets) < Infinity ? 'queue' : 'connect');
+}
+
+/** Node destroys the socket of any other request, and that tells. */
+function giveUp(request: RawClientRequest, error: unknown, awaited: 'queue' | 'connect'): void {
   const exchange = request.socket || request.destroyed ? undefined : requestOf(request);
   if (!exchange || exchange.badEnd) return;
   const { socket, phaseSince, pool } = exchange;
-  // An agent with no limit has no queue: it is making the connection, as that of a proxy does.
-  const { maxSockets = Infinity, maxTotalSockets = Infinity } = request.agent ?? {};
-  const phase = socket ? exchange.phase : Math.min(maxSockets, maxTotalSockets) < Infinity ? 'queue' : 'connect';
+  const phase = socket ? exchange.phase : awaited;
   const code = error ? codeOf(error) : 'ECONNRESET';
   const close = closeOfLease({ phase, phaseSince, socket }, null, code, { error });
   const server = exchange.askedFor();

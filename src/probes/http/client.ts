@@ -13,6 +13,7 @@ import { tag } from '../../support/tags';
 import { auditNodeListeners } from '../net/node-listeners';
 import { follow, type NetSocket } from '../net/socket';
 import { isAgent, poolOf } from './agent-pool';
+import { noticeAgentError } from './bad-ends';
 import { NodeRequest, requestOf } from './request';
 import { noteOwnerCallback } from './reuse';
 
@@ -57,7 +58,8 @@ function afterAddRequest(exchange: NodeRequest): void {
 }
 
 function onSocket(request: RawClientRequest, socket: RawSocket | undefined, error: unknown): void {
-  const record = socket && !error ? follow(socket) : undefined;
+  if (error) return noticeAgentError(request, error);
+  const record = socket && follow(socket);
   const adding = context.request instanceof NodeRequest && context.request.request === request ? context.request : null;
   // Node will write to such a socket from a stack that does not show the request.
   if (record?.neverDialled) record.origin = (adding ?? requestOf(request))?.origin ?? null;

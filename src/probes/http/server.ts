@@ -61,6 +61,7 @@ class NodeAnswer extends ServerExchange {
     const { response } = this;
     if (!response) return null;
     if (response.headersSent) return isHeldInCompressor(response) ? 'compressor' : null;
+    if (this.bodyPending) return this.backedUp ? 'unread-body' : null;
     const { req: request } = response;
     return request.readableEnded && request.readableDidRead && request.listenerCount('data') > 0 ? 'spent-body' : null;
   }

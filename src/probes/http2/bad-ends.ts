@@ -17,6 +17,7 @@ import { socketOf } from './sessions';
 type RawStream = Http2Stream & RawReadable & { headersSent?: boolean };
 
 const CANCEL = 8;
+const ENHANCE_YOUR_CALM = 11;
 /** The peer has ended the stream or the session with these. */
 const PEERS_CODES = ['ERR_HTTP2_SESSION_ERROR', 'ERR_HTTP2_GOAWAY_SESSION'];
 
@@ -67,6 +68,9 @@ function judge(stream: RawStream, error: unknown): void {
   const socket = (exchange.socket ??= socketOf(stream.session) ?? null) as NetSocket | null;
   if (!socket || isAnswered(stream, exchange)) return;
   const { rstCode, closed } = stream;
+  // Node gives the same reset for its own limits as for the peer's.
+  if (closed && rstCode === ENHANCE_YOUR_CALM && !stream.session?.destroyed)
+    return void reportExchange(exchange, closeOfLease(exchange, 'protocol', 'NGHTTP2_ENHANCE_YOUR_CALM'), error);
   const reset = rstCode === CANCEL ? 'NGHTTP2_CANCEL' : rstCode > 0 ? 'ERR_HTTP2_STREAM_ERROR' : null;
   const code = error ? codeOf(peek(error, 'cause') ?? error) : closed ? reset : (socket.close?.code ?? null);
   const close = closeOfLease(exchange, closerOf(stream, socket, code), code, { error });

@@ -2,6 +2,7 @@
 import type { ClientHttp2Session, ClientHttp2Stream } from 'node:http2';
 import { attribute } from '../../model/bad-end';
 import { ClientExchange, type DeadEnd, type Reading, type Upload } from '../../model/exchange';
+import { endBadly } from '../../model/life-observer';
 import { acquire, enterPool, fail, gotTrailers, release, responded } from '../../model/ownership';
 import { Pool, type Queue } from '../../model/records';
 import { watchPool } from '../../model/registry';
@@ -19,6 +20,7 @@ import { reportExchange } from '../net/bad-ends';
 import { closeOfLease } from '../net/close';
 import { deadEndOf, readingOf } from '../net/reading';
 import { follow, type NetSocket } from '../net/socket';
+import { hasHadGoaway } from './sessions';
 
 type RawStream = ClientHttp2Stream & RawReadable;
 type Headers = Record<string, unknown>;
@@ -33,6 +35,7 @@ const CANCEL = 8;
 
 class SessionPool extends Pool {
   readonly kind = 'http2-session';
+  wasClosedByUs = false;
   private record: NetSocket | null | undefined;
 
   constructor(
@@ -178,6 +181,7 @@ export function noticeSession(probe: Probe, session: ClientHttp2Session, findFor
   hookOnce(session, (prototype) => {
     const enter = (self: ClientHttp2Session, headers?: Headers, options?: unknown): ForeignRequest | undefined =>
       onRequest(self, headers, options, findForeign);
+    probe.before('Http2Session.close', prototype, onSessionClose);
     probe.around('Http2Session.request', prototype, enter, (exchange, stream) => {
       if (typeof stream !== 'object' || !stream) return;
       exchange.stream = stream;
@@ -186,6 +190,7 @@ export function noticeSession(probe: Probe, session: ClientHttp2Session, findFor
         probe.before('Http2Stream.emit', streams, onStreamEvent);
         probe.around('Http2Stream.close', streams, (closing: RawStream) => closing, onStreamClose);
       });
+      if (exchange.badEnd) return void tag(stream, exchange);
       const record = (exchange.pool as SessionPool).socket();
       exchange.writtenBefore = record?.bytesWritten ?? 0;
       if (record && !record.destroyed) acquire(record, tag(stream, exchange));
@@ -210,10 +215,31 @@ function onRequest(
   const pool = tagOf(session);
   const record = pool instanceof SessionPool ? pool.socket() : null;
   if (!record || !(pool instanceof SessionPool)) return undefined;
-  if (record.pool === pool)
-    return Object.assign(new Http2Request(headers), { pool, hasSignal: Boolean(peek(options, 'signal')) });
-  const client = readSymbol<object>(session, 'client');
-  return client && !record.destroyed ? findForeign(client, record) : undefined;
+  const client = record.pool === pool ? undefined : readSymbol<object>(session, 'client');
+  if (client) return record.destroyed ? undefined : findForeign(client, record);
+  const exchange = Object.assign(new Http2Request(headers), { pool, hasSignal: Boolean(peek(options, 'signal')) });
+  if (session.closed || session.destroyed) refuse(exchange, pool, record);
+  return exchange;
+}
+
+function onSessionClose(session: ClientHttp2Session): void {
+  const pool = tagOf(session);
+  if (pool instanceof SessionPool && !session.closed && !session.destroyed)
+    pool.wasClosedByUs = !hasHadGoaway(session) && pool.socket()?.destroyed === false;
+}
+
+/** Node sends no request on a session that is over. */
+function refuse(exchange: Http2Request, { session, wasClosedByUs }: SessionPool, socket: NetSocket): void {
+  const by = wasClosedByUs
+    ? 'program'
+    : hasHadGoaway(session)
+      ? 'peer'
+      : socket.closedByUs
+        ? 'program'
+        : socket.close?.by;
+  const code = session.destroyed ? 'ERR_HTTP2_INVALID_SESSION' : 'ERR_HTTP2_GOAWAY_SESSION';
+  const close = closeOfLease({ phase: 'queue', phaseSince: now(), socket: null }, by ?? 'program', code);
+  exchange.badEnd = endBadly({ close, code, error: null, socket, lease: exchange, endedAt: [] });
 }
 
 function onStreamClose(stream: RawStream): void {

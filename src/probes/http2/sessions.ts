@@ -15,6 +15,10 @@ export function openStreams(session: Http2Session): number {
   return readSymbol<{ streams: Map<number, unknown> }>(session, 'state')?.streams.size ?? 0;
 }
 
+export function hasHadGoaway(session: Http2Session): boolean {
+  return typeof readSymbol<{ goawayCode?: unknown }>(session, 'state')?.goawayCode === 'number';
+}
+
 export function readHttp2Occupancy({ socket }: NetSocket): Occupancy | null {
   const session = sessionOf(socket) as Http2Session | undefined;
   if (!session) return null;

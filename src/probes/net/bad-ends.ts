@@ -77,16 +77,16 @@ export function judgeLateError(record: NetSocket, error: unknown): void {
 }
 
 /** A library may give up with `end()`. So may a client that has no more to say and still waits, so most verdicts wait. */
-export function judgeEnd(record: NetSocket): void {
+export function judgeEnd(record: NetSocket, hasLastWords: boolean): void {
   const { owner } = record;
   if (record.badEnd || record.parting || record.idle || !record.isListed || owner?.isDone || owner?.badEnd) return;
   if (!owner && record.emitting !== 'timeout' && record.phase === 'idle') return;
   const close = closeOf(record, undefined);
   if (close.by === 'peer' || (!owner && isRoutine(record, close))) return;
   // A request that is ended while its socket connects is sent all the same.
-  if (close.expired || (close.by === 'timeout' && record.dialPhase !== null && !record.written))
-    report(record, close, undefined);
-  else if (record.dialPhase === null && (owner || close.phase !== 'send'))
+  const cutsDial = record.dialPhase !== null && !record.written && !hasLastWords;
+  if (close.expired || (close.by === 'timeout' && cutsDial)) report(record, close, undefined);
+  else if (record.dialPhase === null ? owner || close.phase !== 'send' : cutsDial && close.phase === 'tls')
     record.parting = { close, stack: stackOf(close), bytesRead: record.bytesRead };
 }
 

@@ -149,7 +149,7 @@ export function onEnd(socket: RawSocket, chunk: unknown): void {
   else if (record.previousOwner) protocols.beforeCall(record, 'end');
   noticeEnd(record, chunk);
   const byNode = record.peerEnded && (!socket.allowHalfOpen || Boolean(socket.parser));
-  if (!byNode) judgeEnd(record);
+  if (!byNode) judgeEnd(record, sizeOf(chunk) > 0);
   if (record.stage !== 'new') end(record, byNode);
 }
 

@@ -11,6 +11,7 @@ import { abandon } from './ownership';
 import { noteDial } from './peer';
 import type { Connection } from './records';
 import { list, unlist } from './registry';
+import { Talk } from './talk';
 import { note, noteError, Step } from './timeline';
 
 export function dial(socket: Connection, attempt: Dial): void {
@@ -75,6 +76,8 @@ export function takeOver(outer: Connection, inner: Connection): void {
   outer.dialledFor = inner.dialledFor;
   Object.assign(outer, { id, stage, neverDialled, openedAt, dials, connectMs, established, peer, origin, trace });
   if (inner.requests === 0) Object.assign(outer, { steps: inner.steps.slice(), nextStep: inner.nextStep });
+  // After STARTTLS the peer owes no greeting.
+  if (dials > 0 && inner.talk?.theirs !== undefined) outer.talk = new Talk();
   if (inner.isListed) list(outer);
   unlist(inner);
 }

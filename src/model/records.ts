@@ -134,6 +134,8 @@ export abstract class Connection implements Timeline, Listened {
   abstract readonly timeoutMs: number;
   /** Something other than a pipe takes its data. */
   abstract readonly hasReader: boolean;
+  /** What the peer sends stays in the kernel, out of sight. */
+  abstract readonly isPaused: boolean;
   /** It has left HTTP behind, as a WebSocket has. Either side may then speak without being answered. */
   abstract readonly isUpgraded: boolean;
   /** It is for HTTP, and so it is idle while it has no request. */
@@ -180,9 +182,15 @@ export abstract class Connection implements Timeline, Listened {
     return this.dialPhase ?? (this.idle || this.servesHttp ? 'idle' : this.streamPhase);
   }
 
+  /** It came open, as from a parent process, and nothing shows which side had dialled. */
+  get isInherited(): boolean {
+    return this.dials === 0 && this.peer === null && !this.isAdopted && this.side === 'client';
+  }
+
   /** Nobody would take the answer to what is sent one way. */
   get expectsAnswer(): boolean {
-    return !this.isUpgraded && (this.hasReader || this.bytesWritten === 0);
+    if (this.isUpgraded || this.isInherited || this.isPaused) return false;
+    return this.hasReader || this.bytesWritten === 0;
   }
 
   /** For a protocol that we do not know, it goes by who has spoken last. */

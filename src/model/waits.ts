@@ -42,8 +42,9 @@ export function allWaitsOn(socket: Connection): readonly Wait[] {
 
 function waitForRest(socket: Connection, lease: Exchange): Wait | null {
   if (lease.phase !== 'send') return null;
-  // A stream of events is meant to stay open.
-  if (lease instanceof ServerExchange && lease.expectsLeaving && !lease.snag()) return null;
+  // A pipelined response waits for its turn, and a stream of events is meant to stay open.
+  if (lease instanceof ServerExchange && (lease !== socket.owner || (lease.expectsLeaving && !lease.snag())))
+    return null;
   return { socket, lease, phase: 'send', since: Math.max(phaseStartOf(lease), socket.movedAt) };
 }
 

@@ -723,16 +723,14 @@ describe('routine ends are no failures', () => {
   });
 
   test.each([
-    ['a tunnel', true, 0],
-    ['a connection of our own', false, 1],
-  ])('the idle close of %s for HTTP', async (_, isPiped, count) => {
+    ['HTTP', 'GET / HTTP/1.1\r\n\r\n', 0],
+    ['another protocol', 'hello', 1],
+  ])('the idle close of a raw connection that carries %s', async (_, WORDS, count) => {
     const { clients } = await scene(
       async ({ net, listen, once, sleep }) => {
         const server = net.createServer();
         const upstream = net.connect(await listen(server));
-        const source = new (require('node:stream').PassThrough)();
-        if (process.env.PIPED) source.pipe(upstream);
-        (process.env.PIPED ? source : upstream).write('GET / HTTP/1.1\r\n\r\n');
+        upstream.write(process.env.WORDS);
         const [peer] = await once(server, 'connection');
         await once(peer, 'data');
         peer.write('HTTP/1.1 204 No Content\r\n\r\n');
@@ -741,7 +739,7 @@ describe('routine ends are no failures', () => {
         peer.end();
         await once(upstream, 'close');
       },
-      { PIPED: isPiped ? '1' : '' },
+      { WORDS },
     );
     expect(clients).toHaveLength(count);
   });
@@ -805,6 +803,45 @@ test.each(['net', 'tls'])('a socket of %s that reads through onread waits only u
     { OVER, KEYS: makeKeys(), SOCKET_TRACER_PATIENCE_MS: '100' },
   );
   expect({ result, clients }).toEqual({ result: { heard: [[true, 'answer']], waitsAfter: 0 }, clients: [] });
+});
+
+test('no wait for a paused socket, one that came open, one after STARTTLS or a pipelined response', async () => {
+  const { result: waitsBeforeClose, failures } = await scene(
+    async ({ net, http, listen, once, until, tracer, ignore }) => {
+      const tls = require('node:tls');
+      const [key, cert] = ['key', 'cert'].map((name) => require('node:fs').readFileSync(`${process.env.KEYS}/${name}`));
+      const greeter = net.createServer((peer) => peer.write('220 hello'));
+      const site = await listen(greeter);
+      net.connect(site).pause();
+      await once(greeter, 'connection');
+
+      const plain = net.connect(site);
+      const [[peer]] = await Promise.all([once(greeter, 'connection'), once(plain, 'data')]);
+      new tls.TLSSocket(peer, { isServer: true, key, cert }).resume();
+      await once(tls.connect({ socket: plain, rejectUnauthorized: false }).on('data', ignore), 'secureConnect');
+
+      // The child accepts a client of its own, and hands the socket up.
+      const handOver = `const server = net.createServer({ pauseOnConnect: true }, (socket) => process.send(0, socket));
+        server.listen(0, '127.0.0.1', () => net.connect(server.address().port, '127.0.0.1').resume());
+        process.on('disconnect', process.exit)`;
+      const child = require('node:child_process').spawn(process.execPath, ['-e', handOver], {
+        stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+      });
+      const [, inherited] = await once(child, 'message');
+      inherited.on('data', ignore).write('welcome');
+
+      const web = await listen(http.createServer((req, res) => req.url === '/fast' && res.end()));
+      net.connect(web).write('GET /slow HTTP/1.1\r\nhost: a\r\n\r\nGET /fast HTTP/1.1\r\nhost: a\r\n\r\n');
+      await until(() => tracer.failures().some(({ waitedMs }) => waitedMs > 300));
+      const waits = tracer.failures().length;
+      child.disconnect();
+      await once(inherited, 'close');
+      return waits;
+    },
+    { KEYS: makeKeys(), SOCKET_TRACER_PATIENCE_MS: '100' },
+  );
+  expect(waitsBeforeClose).toBe(1);
+  expect(failures).toMatchObject([{ by: 'nobody', request: 'GET /slow' }]);
 });
 
 test('a wait is there while it lasts, and goes when it ends', async () => {

@@ -27,11 +27,12 @@ function isSilent({ socket: { _handle: handle }, bytesRead }: NetSocket): boolea
 
 function isRoutineLeave(record: NetSocket, { code, phase, waitedMs, at }: Close): boolean {
   const { side, talk } = record;
-  if (side === 'server') return code === null ? phase !== 'send' : record.bytesRead === 0 && phase !== 'send';
+  if (side === 'server' || record.isInherited)
+    return code === null ? phase !== 'send' : record.bytesRead === 0 && phase !== 'send';
   if (code !== null || phase === 'send') return false;
   if (record.closedByUs || talk?.saidGoodbye) return true;
-  // The clients of a tunnel know whether they had more to say.
-  if (phase === 'idle' && record.pipes && (talk?.ours === 'HTTP' || talk?.ours === 'TLS')) return true;
+  // It is a tunnel, or lies under a stream of the program's. What runs over it knows whether it had more to say.
+  if (phase === 'idle' && (talk?.ours === 'HTTP' || talk?.ours === 'TLS')) return true;
   if (waitedMs >= GOODBYE_MS) return false;
   if (phase === 'answer') return talk !== null && talk.askedBytes <= GOODBYE_BYTES && talk.theirs !== undefined;
   // A database says why it drops a connection, and that is no answer.
@@ -39,7 +40,7 @@ function isRoutineLeave(record: NetSocket, { code, phase, waitedMs, at }: Close)
 }
 
 function isRoutineHangUp(record: NetSocket, { by, code, phase, waitedMs, expired, at }: Close): boolean {
-  const isClient = record.side === 'client';
+  const isClient = record.side === 'client' && !record.isInherited;
   const awaitsGreeting = by === 'timeout' && phase === 'answer' && record.hasReader;
   if ((expired || awaitsGreeting) && isClient && !record.written) return false;
   if (code !== null && !DISMISSALS.includes(code)) return false;

@@ -142,6 +142,10 @@ export class NetSocket extends Connection {
     return onreadOf(this.socket) !== null && this.socket._handle?.reading === true;
   }
 
+  get isPaused(): boolean {
+    return this.socket.readableFlowing === false && this.socket._handle?.reading !== true;
+  }
+
   get isUpgraded(): boolean {
     return this.socket.parser === null || (this.isUndicis && this.written && !this.pool);
   }

@@ -47,7 +47,11 @@ function startNode(args, { env, through = [], ...options } = {}) {
       child.stdout?.on('data', check);
       child.stderr?.on('data', check);
       check();
-      done.then(() => reject(new Error(`ended without printing ${pattern}:\n${output.stdout}${output.stderr}`)));
+      done.then(({ code, signal }) =>
+        reject(
+          new Error(`ended with ${signal ?? code}, without printing ${pattern}:\n${output.stdout}${output.stderr}`),
+        ),
+      );
     });
   return { child, done, waitFor };
 }

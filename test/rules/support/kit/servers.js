@@ -4,7 +4,8 @@ const net = require('node:net');
 
 // A pre-shared key needs no certificate, and this one lives as long as the process.
 const psk = Buffer.from(String(Math.random()).padEnd(32));
-const TLS_SERVER = { pskCallback: () => psk };
+// A client that resumes offers its ticket as an identity too, and must not get the key for that.
+const TLS_SERVER = { pskCallback: (socket, identity) => (identity === 'test' ? psk : null) };
 const TLS_CLIENT = { pskCallback: () => ({ psk, identity: 'test' }), checkServerIdentity: () => undefined };
 
 const usesTls = (over) => /^(tls|https)$|-h2$/.test(over);

@@ -32,6 +32,21 @@ const workloads = {
       new Promise((resolve) => http.get({ host: HOST, port, path: `/items/sku${calls++}` }).on('error', resolve));
   },
 
+  // Each call fails at another of 10,000 addresses of loopback, so no failure is like one that is kept.
+  async storm() {
+    // Nothing else has the port at any of them, since it can be bound on all.
+    const server = net.createServer();
+    await once(server.listen(0, '0.0.0.0'), 'listening');
+    const { port } = server.address();
+    await once(server.close(), 'close');
+    let calls = 0;
+    return () => {
+      const peer = calls++ % 10_000;
+      const host = `127.0.${1 + Math.floor(peer / 100)}.${1 + (peer % 100)}`;
+      return new Promise((resolve) => http.get({ host, port, path: `/items/sku${calls}` }).on('error', resolve));
+    };
+  },
+
   async fetch() {
     const url = `http://${HOST}:${await listenHttp()}/`;
     return async () => (await fetch(url)).text();

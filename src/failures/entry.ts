@@ -64,6 +64,7 @@ export class Entry {
 
 /** In a bundle a package's frames pass for the program's until they are mapped, so the later stacks stay behind it. */
 function ownStackOf(stacks: readonly (Stack | null)[]): Stack | null {
+  if (!stacks.some(Boolean)) return null;
   const own = stacks
     .flatMap((stack) => (stack ? [stack, callersBeforeGap(stack) ?? []] : []))
     .filter((stack) => stack.some(isOwn) || installedFrameOf(stack));

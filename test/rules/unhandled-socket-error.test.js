@@ -201,6 +201,27 @@ test('an outage makes few weak references, and an error that is emitted after la
   expect(Number(stdout)).toBeLessThan(150);
 });
 
+test('failures at many peers make few weak references, and a crash among them is still traced', async () => {
+  const program = writeProgram(async () => {
+    const http = require('node:http');
+    let [weakRefs, peers] = [0, 0];
+    globalThis.WeakRef = new Proxy(WeakRef, { construct: (Real, args) => (weakRefs++, new Real(...args)) });
+    const send = () => http.get({ socketPath: `${__dirname}/missing-${peers++}.sock` });
+    const failMany = (count) =>
+      Promise.all(Array.from({ length: count }, () => new Promise((resolve) => send().on('error', resolve))));
+    await failMany(600);
+    weakRefs = 0;
+    for (let round = 0; round < 100; round++) await failMany(20);
+    await require('node:timers/promises').setTimeout(150);
+    console.log(weakRefs);
+    await failMany(50);
+    send();
+  });
+  const { stdout, findings } = await runTraced(program);
+  expect(findings).toMatchObject([{ rule: 'unhandled-socket-error', details: { emitter: 'ClientRequest' } }]);
+  expect(Number(stdout)).toBeLessThan(1500);
+});
+
 test('in an outage, an owner that emits an error of its own to nobody is still found', async () => {
   const program = writeProgram(async () => {
     const net = require('node:net');

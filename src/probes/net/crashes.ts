@@ -16,6 +16,8 @@ import { latestRecord, type NetSocket } from './socket';
 const FATAL_INPUT = /^(?:WS_ERR_|57P0|25P03|PROTOCOL_|ER_CLIENT_INTERACTION_TIMEOUT|ER_SERVER_SHUTDOWN)/;
 
 const RECENT_MS = 100;
+/** Past this many peers in that time, a failure with no stack is known only to a crash that follows it at once. */
+const MAX_STAND_INS = 32;
 
 /** A socket's failure, as its owner may come to emit it. */
 interface SocketFailure {
@@ -78,7 +80,7 @@ function noteFailure(record: NetSocket, error: object | null): void {
   }
   if (!latest) setTimeout(letGo, RECENT_MS).unref();
   const failure = (latest = record.failure = failureOf(record));
-  if (!error) return;
+  if (!error || (isAnonymous && !like && standIns.size >= MAX_STAND_INS)) return;
   if (like && !isAlike) weaken(like);
   const kept = like && isAlike ? Object.assign(like, failure) : failure;
   if (isAnonymous) standIns.set(peer, kept);

@@ -10,6 +10,14 @@ async function listen(server) {
   return server.address().port;
 }
 
+async function closedPort(host) {
+  const server = net.createServer();
+  await once(server.listen(0, host), 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
 const listenHttp = () =>
   listen(http.createServer({ keepAliveTimeout: 3_600_000 }, (request, response) => response.end('ok')));
 
@@ -24,9 +32,7 @@ const workloads = {
   'new connection': async () => getter(await listenHttp(), new http.Agent({ keepAlive: false })),
 
   async outage() {
-    const server = net.createServer();
-    const port = await listen(server);
-    await once(server.close(), 'close');
+    const port = await closedPort(HOST);
     let calls = 0;
     return () =>
       new Promise((resolve) => http.get({ host: HOST, port, path: `/items/sku${calls++}` }).on('error', resolve));
@@ -35,10 +41,7 @@ const workloads = {
   // Each call fails at another of 10,000 addresses of loopback, so no failure is like one that is kept.
   async storm() {
     // Nothing else has the port at any of them, since it can be bound on all.
-    const server = net.createServer();
-    await once(server.listen(0, '0.0.0.0'), 'listening');
-    const { port } = server.address();
-    await once(server.close(), 'close');
+    const port = await closedPort('0.0.0.0');
     let calls = 0;
     return () => {
       const peer = calls++ % 10_000;

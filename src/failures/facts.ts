@@ -12,7 +12,7 @@ import { Exchange, type Connection, type Request } from '../model/records';
 import type { Timeline } from '../model/timeline';
 import { callersBeforeGap } from '../stacks/async-window';
 import { packageFolderOf } from '../stacks/file-names';
-import { isOutsideNode, isOwn, type Stack } from '../stacks/frame';
+import { isOutsideNode, isOwn, runsInNode, type Stack } from '../stacks/frame';
 import { makerBehind } from '../stacks/makers';
 import { protocolOf } from '../support/greetings';
 import { peek } from '../support/peek';
@@ -183,8 +183,7 @@ function packageAlone(stack: Stack | null | undefined): string | null {
 }
 
 function shutdownOf(socket: Connection, { endedAt: [stack] }: Sighting): Stack | null {
-  const closesAll = stack?.some((frame) => frame.author === 'node' && frame.function?.endsWith('closeAllConnections'));
-  return closerOver(socket) ?? (stack && closesAll ? stack : null);
+  return closerOver(socket) ?? (stack && runsInNode(stack, 'closeAllConnections') ? stack : null);
 }
 
 function ownServerOf(sighting: Sighting): Facts['ownServer'] {

@@ -32,7 +32,7 @@ export const writeAfterClose: Rule = {
       // A goodbye through end() to a peer that has left is teardown, and no lost data.
       const announced = stage === 'closed' && method === 'write';
       if (!(ended || announced) || socket.neverDialled) return;
-      // A package's goodbye after its own timeout is beside the point. The failure tells the cause.
+      // A package's goodbye after its own timeout is beside the point. If work was cut short, a failure tells of that.
       const hasTimedOut = socket.badEnd?.by === 'timeout' || (socket.close?.expired && socket.emitting === 'timeout');
       const isToldOtherwise = (hasCallback && socket.destroyed) || (hasTimedOut && caller?.author === 'package');
       if (isToldOtherwise && !keepsWriting(socket, engine.clock.tick())) return;

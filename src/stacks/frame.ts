@@ -52,3 +52,8 @@ export function isOwn(frame: CodeFrame): boolean {
 export function placeOf({ file, line, column }: CodeFrame): string {
   return `${file}:${line}:${column}`;
 }
+
+/** Whether a function of Node's own with this name is on the stack, whatever its class. */
+export function runsInNode(stack: Stack, name: string): boolean {
+  return stack.some((frame) => frame.author === 'node' && frame.function?.endsWith(name));
+}

@@ -1,4 +1,4 @@
-// Hints that a fact of the scene picks, each followed to see the fault go.
+// Hints that a fact of the scene picks.
 const { scratch } = require('../support/run');
 const { scene } = require('./support');
 
@@ -133,7 +133,7 @@ test.each([
   ['program', 'destroy', 'idle', 'INVALID'],
 ])('a request on a session that the %s has ended (%s, %s) needs a new one', async (by, HOW, STATE, code) => {
   const { clients, result, lineOf } = await scene(
-    async ({ listen, once, ignore }) => {
+    async ({ listen, once }) => {
       const { BY, HOW, STATE } = process.env;
       const http2 = require('node:http2');
       const server = http2.createServer((req, res) => (req.url === '/feed' ? res.write('open') : res.end()));
@@ -149,7 +149,7 @@ test.each([
       try {
         await once(session.request({ ':path': '/late' }), 'error'); // late
       } catch {
-        ignore('Node 20 throws, and Node 26 emits.');
+        // Node 20 throws, and Node 26 emits.
       }
       return (await once(http2.connect(url).request({ ':path': '/late' }), 'response'))[0][':status'];
     },

@@ -24,21 +24,25 @@ export function hookRequestFailures(probe: Probe, requests: object): void {
 
 /** Its agent has failed by itself, as that of a proxy does when it is refused a tunnel. */
 export function noticeAgentError(request: RawClientRequest, error: unknown): void {
-  if (!closeBehind(error)) giveUp(request, error, 'connect');
+  if (!closeBehind(error)) giveUp(request, error, false);
 }
 
 function onDestroy(request: RawClientRequest, error: unknown): void {
-  // An agent with no limit has no queue: it is making the connection, as that of a proxy does.
-  const { maxSockets = Infinity, maxTotalSockets = Infinity } = request.agent ?? {};
-  giveUp(request, error, Math.min(maxSockets, maxTotalSockets) < Infinity ? 'queue' : 'connect');
+  giveUp(request, error, true);
+}
+
+/** An agent with no limit has no queue: it is making the connection, as that of a proxy does. */
+function hasQueue({ agent }: RawClientRequest): boolean {
+  const { maxSockets = Infinity, maxTotalSockets = Infinity } = agent ?? {};
+  return Math.min(maxSockets, maxTotalSockets) < Infinity;
 }
 
 /** Node destroys the socket of any other request, and that tells. */
-function giveUp(request: RawClientRequest, error: unknown, awaited: 'queue' | 'connect'): void {
+function giveUp(request: RawClientRequest, error: unknown, mayBeQueued: boolean): void {
   const exchange = request.socket || request.destroyed ? undefined : requestOf(request);
   if (!exchange || exchange.badEnd) return;
   const { socket, phaseSince, pool } = exchange;
-  const phase = socket ? exchange.phase : awaited;
+  const phase = socket ? exchange.phase : mayBeQueued && hasQueue(request) ? 'queue' : 'connect';
   const code = error ? codeOf(error) : 'ECONNRESET';
   const close = closeOfLease({ phase, phaseSince, socket }, null, code, { error });
   const server = exchange.askedFor();

@@ -85,9 +85,10 @@ export function judgeEnd(record: NetSocket, hasLastWords: boolean): void {
   if (close.by === 'peer' || (!owner && isRoutine(record, close))) return;
   // A request that is ended while its socket connects is sent all the same.
   const cutsDial = record.dialPhase !== null && !record.written && !hasLastWords;
-  if (close.expired || (close.by === 'timeout' && cutsDial)) report(record, close, undefined);
-  else if (record.dialPhase === null ? owner || close.phase !== 'send' : cutsDial && close.phase === 'tls')
-    record.parting = { close, stack: stackOf(close), bytesRead: record.bytesRead };
+  if (close.expired || (close.by === 'timeout' && cutsDial)) return report(record, close, undefined);
+  const cutsHandshake = cutsDial && close.phase === 'tls';
+  const leavesOpenWork = record.dialPhase === null && (owner !== null || close.phase !== 'send');
+  if (cutsHandshake || leavesOpenWork) record.parting = { close, stack: stackOf(close), bytesRead: record.bytesRead };
 }
 
 function report(record: NetSocket, close: Close, error: unknown, stack?: Stack | null): void {

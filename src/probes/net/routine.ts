@@ -3,7 +3,7 @@ import type { Close } from '../../model/close';
 import { GOODBYE_MS } from '../../model/talk';
 import type { NetSocket } from './socket';
 
-/** As long as `QUIT` with a line feed, which some servers do not answer. */
+/** Words that are no longer than the known goodbyes are taken for one. */
 const GOODBYE_BYTES = 5;
 /** Over TLS even a goodbye is still unsent in the tick of its write. */
 const LONGEST_GOODBYE_BYTES = 1024;

@@ -12,7 +12,7 @@ import { list } from '../../model/registry';
 import type { Safeguards } from '../../model/safeguards';
 import { budget } from '../../stacks/budget';
 import { capture } from '../../stacks/capture';
-import type { Stack } from '../../stacks/frame';
+import { runsInNode, type Stack } from '../../stacks/frame';
 import { coarseNow } from '../../support/clock';
 import { keepingLastMatch } from '../../support/last-match';
 import { peek } from '../../support/peek';
@@ -224,7 +224,7 @@ export class NetSocket extends Connection {
   }
 
   adderOf(stack: Stack): ReturnType<Connection['adderOf']> {
-    if (stack.some((frame) => frame.author === 'node' && frame.function?.endsWith('destroySoon'))) return 'destroySoon';
+    if (runsInNode(stack, 'destroySoon')) return 'destroySoon';
     return stack.find(({ file }) => file !== 'node:events')?.author === 'node' ? 'node' : 'caller';
   }
 }

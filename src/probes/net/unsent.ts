@@ -5,7 +5,7 @@ import type { Connection } from '../../model/records';
 import type { Discard, Ending } from '../../model/writes';
 import { budget } from '../../stacks/budget';
 import { capture } from '../../stacks/capture';
-import type { CodeFrame, Stack } from '../../stacks/frame';
+import { runsInNode, type CodeFrame, type Stack } from '../../stacks/frame';
 import { moment, pauseBetween, type Moment } from '../../support/moment';
 import { backlogOf, isHeavy, noticeHeavyWrite, sizeOf, stateOf } from './backlog';
 import type { NetSocket } from './socket';
@@ -111,8 +111,7 @@ function mayFollowSleep(last: Moment, stack: Stack): boolean {
 }
 
 function occasionOf(stack: Stack): Discard['on'] {
-  const ofNode = stack.filter(({ author }) => author === 'node');
-  const runs = (name: string): boolean => ofNode.some((frame) => frame.function?.endsWith(name));
+  const runs = (name: string): boolean => runsInNode(stack, name);
   if (runs('closeAllConnections')) return 'shutdown';
   // A socket's 'close' comes straight from its handle's callback, which has no name, or over TLS through `done`.
   const root = stack.at(-1);

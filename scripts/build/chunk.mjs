@@ -1,6 +1,6 @@
 // Reads one ES module that esbuild has split off, and rewrites it as the body of a function.
 import { parse } from 'acorn';
-import { simple } from 'acorn-walk';
+import { full, simple } from 'acorn-walk';
 
 /** esbuild's stand-in for require() in an ES module. */
 const REQUIRE = '__require';
@@ -27,12 +27,16 @@ export class Chunk {
       node,
       `const { ${names.map(asProperty)} } = load("${from}");`,
     ]);
+    const assigned = assignedNames(this.tree);
     for (const node of this.tree.body) {
       if (node.type === 'ExportNamedDeclaration') {
         const names = node.specifiers.map(({ exported, local }) => [exported.name, local.name]);
         edits.push([node, `return { ${names.filter(([name]) => name !== REQUIRE).map(asProperty)} };`]);
       } else if (node.type === 'VariableDeclaration' && isRequire(node.declarations[0].id)) {
         edits.push([node, '']);
+      } else if (isConstant(node, assigned)) {
+        // esbuild has made a `var` of each. V8 folds only a `const` into the code that it compiles.
+        edits.push([{ start: node.start, end: node.start + 'var'.length }, 'const']);
       }
     }
     simple(this.tree, {
@@ -50,6 +54,21 @@ export class Chunk {
       .sort(([one], [other]) => other.start - one.start)
       .reduce((text, [{ start, end }, code]) => text.slice(0, start) + code + text.slice(end), this.text);
   }
+}
+
+/** In any scope, so a few constants stay variables. */
+function assignedNames(tree) {
+  const names = new Set();
+  full(tree, ({ type, left, argument }) => {
+    if (type === 'UpdateExpression') names.add(argument.name);
+    else if (['AssignmentExpression', 'ForInStatement', 'ForOfStatement'].includes(type))
+      full(left, ({ name }) => left.type === 'MemberExpression' || names.add(name), undefined, undefined, 'Pattern');
+  });
+  return names;
+}
+
+function isConstant({ kind, declarations }, assigned) {
+  return kind === 'var' && declarations.every(({ id, init }) => init && id.name && !assigned.has(id.name));
 }
 
 function namesOf({ type, imported, local }) {

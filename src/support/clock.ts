@@ -32,9 +32,11 @@ const coarse = { ms: 0, left: 0, shared: 1, reads: 0, since: 0 };
  * so. Only as the load stops may a few stamps be as old as the last `paceCoarseClock()`.
  */
 export function coarseNow(): number {
-  if (--coarse.left > 0) return coarse.ms;
-  coarse.reads += coarse.left = coarse.shared;
-  return (coarse.ms = now());
+  if (--coarse.left <= 0) {
+    coarse.reads += coarse.left = coarse.shared;
+    coarse.ms = now();
+  }
+  return coarse.ms;
 }
 
 export function paceCoarseClock(at: number): void {

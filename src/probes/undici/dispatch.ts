@@ -9,7 +9,6 @@ import { once } from '../../support/functions';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
 import type { Probe } from '../hooking/probe';
-import { tag, tagOf } from '../../support/tags';
 import { placesOf } from '../net/bad-ends';
 import { closeOfLease } from '../net/close';
 
@@ -29,6 +28,8 @@ interface FetchController {
 
 /** undici dispatches a fetch() in the same step in which it makes its controller. */
 let newFetch: FetchController | null = null;
+/** A tag would give these a second shape, and V8 would throw away its code for all of fetch(). */
+const waitingFetches = new WeakMap<FetchController, PendingRequest>();
 
 /** The listeners that were added to signals in the latest step that added one. */
 let signalListeners: { step: number; count: number } | undefined;
@@ -79,7 +80,7 @@ export class PendingRequest implements Request {
 
   /** For the end of its dispatch. Only a fetch() that still waits is looked at again. */
   leave(): void {
-    if (newFetch && !this.isSettled) tag(newFetch, this);
+    if (newFetch && !this.isSettled) waitingFetches.set(newFetch, this);
     newFetch = null;
   }
 
@@ -115,8 +116,7 @@ export function hookFetch(probe: Probe, prototype: object): void {
     }),
   );
   probe.before('Fetch.abort', prototype, (controller: FetchController, reason: unknown) => {
-    const request = controller.state === 'ongoing' && !controller.connection?.abort ? tagOf(controller) : undefined;
-    if (request instanceof PendingRequest) request.giveUp(reason);
+    if (controller.state === 'ongoing' && !controller.connection?.abort) waitingFetches.get(controller)?.giveUp(reason);
   });
 }
 

@@ -8,6 +8,7 @@ import { serverOfUrl } from '../../model/proxy';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { activeSpan, injectedSpan } from '../../support/active-span';
 import { coarseNow } from '../../support/clock';
+import { once } from '../../support/functions';
 import { peek } from '../../support/peek';
 import { codeOf } from '../../support/redact';
 import { readSymbol } from '../../support/symbols';
@@ -27,6 +28,8 @@ const CANCEL = 8;
 const MAX_CLONES = 16;
 /** The program has not chosen it, and five minutes keep nothing from piling up. */
 const DEFAULT_HEADERS_TIMEOUT_MS = 300_000;
+
+let watchBodies: (() => void) | undefined;
 
 export class UndiciExchange extends ClientExchange {
   /** A complete response releases the socket at once, and how the connection ends is not published. */
@@ -70,7 +73,12 @@ export class UndiciExchange extends ClientExchange {
   }
 
   start(record: NetSocket): void {
-    if (this.request?.body) this.writtenBefore = record.bytesWritten;
+    if (this.request?.body) {
+      this.writtenBefore = record.bytesWritten;
+      watchBodies?.();
+    } else {
+      this.bodySent = true;
+    }
     if (this.pending) this.pending.isSettled = true;
     this.hasSignal = this.pending ? this.pending.hasSignal : true;
     this.pending = null;
@@ -132,14 +140,9 @@ export class UndiciExchange extends ClientExchange {
 }
 
 export function probeUndici(probe: Probe): void {
+  watchBodies = once(() => probe.subscribe('undici:request:bodySent', onBodySent));
   probe.subscribe('undici:request:create', onCreate);
   probe.subscribe('undici:client:sendHeaders', onSendHeaders);
-  probe.subscribe('undici:request:bodySent', ({ request }) => {
-    const exchange = exchangeOf(request);
-    if (!exchange) return;
-    exchange.bodySent = true;
-    if (request.body && exchange.status === 0) exchange.phaseSince = coarseNow();
-  });
   probe.subscribe('undici:client:connected', ({ socket }) => {
     const record = recordOf(socket);
     if (record) record.isUndicis = true;
@@ -155,6 +158,8 @@ export function probeUndici(probe: Probe): void {
     if (!exchange?.socket) return;
     if (Array.isArray(trailers)) gotTrailers(exchange.socket, exchange, trailers);
     release(exchange.socket, exchange);
+    // fetch() keeps its request until a full collection, and would take the record and its headers along.
+    tag(request, null);
   });
   probe.subscribe('undici:request:error', onError);
 }
@@ -195,6 +200,13 @@ function onSendHeaders({ request, socket, headers }: Channels['undici:client:sen
   exchange.headLength = headers.length;
   exchange.trace = injectedSpan(request.headers) ?? exchange.trace;
   exchange.start(record);
+}
+
+function onBodySent({ request }: Channels['undici:request:bodySent']): void {
+  const exchange = request.body ? exchangeOf(request) : undefined;
+  if (!exchange) return;
+  exchange.bodySent = true;
+  if (exchange.status === 0) exchange.phaseSince = coarseNow();
 }
 
 function onError({ request, error }: Channels['undici:request:error']): void {

@@ -17,8 +17,6 @@ export interface Dial {
   again: boolean;
   peer: Peer | null;
   origin: Stack | null;
-  /** The socket's events will run in the async context of these. */
-  handles: object[];
   /** Of the request that it is for, if there is one. Not redacted. */
   path: string | undefined;
 }

@@ -144,6 +144,8 @@ export abstract class Connection implements Timeline, Listened {
   /** Learns what it has missed: a socket may have an `emit` of its own, which bypasses ours. */
   abstract catchUp(): void;
   abstract addresses(): Addresses;
+  /** Its events run in the async context of these. A TLS socket has them before it dials. */
+  abstract handles(): object[];
   abstract safeguards(): Safeguards;
   abstract eventNames(): EventName[];
   abstract listenerCount(event: EventName): number;

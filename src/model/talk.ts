@@ -17,8 +17,8 @@ export class Talk {
   /** Since the peer last spoke, we have written what a known protocol ends with. */
   saidGoodbye = false;
   /** What each side's first bytes look like. Undefined until it has spoken. */
-  ours: Protocol | null | undefined;
-  theirs: Protocol | null | undefined;
+  ours: Protocol | null | undefined = undefined;
+  theirs: Protocol | null | undefined = undefined;
   private isRebuffed = false;
   private wroteAt = 0;
   /** When we last began to write after a pause. */

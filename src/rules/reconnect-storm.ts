@@ -132,7 +132,7 @@ export const reconnectStorm: Rule = {
     }
 
     /** Returns true if one attempt has led to two, and each of those to two more. */
-    function trace(socket: Connection, suspect: Suspect, handles: object[], lookMs: number): boolean {
+    function trace(socket: Connection, suspect: Suspect, lookMs: number): boolean {
       const descent = currentDescent();
       if (!descent) {
         suspect.deepest = suspect.deepenings = 0;
@@ -148,7 +148,7 @@ export const reconnectStorm: Rule = {
       const cause = mark instanceof Attempt && mark.suspect === suspect ? (mark.lost ? mark : mark.parent) : null;
       const attempt = new Attempt(suspect, cause);
       attempts.set(socket, attempt);
-      markLineage(attempt, handles);
+      markLineage(attempt, socket.handles());
       if (cause && ++cause.redials === 1) suspect.redialled++;
       if (cause?.redials === 2) {
         if (++suspect.forked === 1) suspectOpening(socket);
@@ -166,7 +166,7 @@ export const reconnectStorm: Rule = {
         if (attempt) attempt.lost = true;
       },
 
-      dialled(socket, { peer, origin, handles }) {
+      dialled(socket, { peer, origin }) {
         const outage = outageAt(peer);
         if (!peer || !outage) return;
         const { name } = peer;
@@ -181,7 +181,7 @@ export const reconnectStorm: Rule = {
         const loopMs = clock.now() - run.since;
         if (outage.mayServeRequest) suspect.deepenings = Math.max(0, suspect.deepenings - 1);
         const { selfDriven } = suspect;
-        if (trace(socket, suspect, handles, lookMs)) {
+        if (trace(socket, suspect, lookMs)) {
           speak(socket, suspect, {
             message:
               `The dials to ${name} multiply: one lost connection has led to two new ones, and each of those to two more. ` +

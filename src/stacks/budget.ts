@@ -48,6 +48,11 @@ export class StackBudget {
     return spendReserve(suspect ? 0 : RESERVE / 2);
   }
 
+  /** Counts as a refusal if so. For a hook that has to read the program's objects to know whether it wants a stack. */
+  isSpent(): boolean {
+    return this.left < 1 && this.focusMs <= 0 && !this.grants();
+  }
+
   /** A rule has missed a stack of this kind: spend the reserve on the next ones. */
   focus(path?: string): void {
     this.focusMs = FOCUS_MS;

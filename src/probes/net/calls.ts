@@ -1,4 +1,5 @@
 // What is called on a socket: connect, write, end and destroy.
+import type { Close } from '../../model/close';
 import { noteLookup } from '../../model/event-loop';
 import { events } from '../../model/events';
 import { destroy, dial, end } from '../../model/lifecycle';
@@ -16,7 +17,7 @@ import type { RawSocket } from '../hooking/internals';
 import { THREW } from '../hooking/probe';
 import { HEAVY_BYTES, noticeHeavyWrite, sizeOf } from './backlog';
 import { judgeClose, judgeEnd, judgeLateError } from './bad-ends';
-import { closeOf } from './close';
+import { closeOf, closeOfSpent, isSpent } from './close';
 import { noticeFailingDestroy } from './crashes';
 import { onDemand } from './on-demand';
 import { originals } from './originals';
@@ -53,16 +54,8 @@ export function onConnect(socket: RawSocket, first: unknown, second: unknown): [
   const peer = peerOf(first, second);
   const sampled =
     stage !== 'new' ? stackFromReserve() : context.request ? context.request.origin : budget.socket.sample();
-  // A TLS socket has its handles before it dials.
-  const handles = socket._handle ? [socket._handle, socket._handle._parent ?? socket._handle] : [];
   const path = context.request?.path;
-  dial(record, {
-    again: stage !== 'new',
-    peer,
-    origin: sampled,
-    handles,
-    path: typeof path === 'string' ? path : undefined,
-  });
+  dial(record, { again: stage !== 'new', peer, origin: sampled, path: typeof path === 'string' ? path : undefined });
   record.transport = record.peer?.server.port === null ? 'unix' : 'tcp';
   record.inConnect = true;
   record.destroysItself = false;
@@ -143,12 +136,13 @@ function unusualWrite(record: NetSocket, method: Write['method'], chunk: unknown
 export function onEnd(socket: RawSocket, chunk: unknown): void {
   const record = recordOf(socket);
   if (!record) return;
+  const byNode = record.peerEnded && (!socket.allowHalfOpen || Boolean(socket.parser));
+  if (chunk === undefined && isSpent(record)) return end(record, byNode);
   record.noticeAccept();
   if (record.dials === 0 && socket.parser === null) protocols.upgradedWrite(record, chunk);
   if (record.stage !== 'open' || record.idle) unusualWrite(record, 'end', chunk);
   else if (record.previousOwner) protocols.beforeCall(record, 'end');
   noticeEnd(record, chunk);
-  const byNode = record.peerEnded && (!socket.allowHalfOpen || Boolean(socket.parser));
   if (!byNode) judgeEnd(record, sizeOf(chunk) > 0);
   if (record.stage !== 'new') end(record, byNode);
 }
@@ -167,12 +161,16 @@ export function onDestroy(socket: RawSocket, error: unknown): void {
   const record = recordOf(socket);
   if (!record) return;
   if (record.destroyed || socket.destroyed) return error ? judgeLateError(record, error) : undefined;
+  destroy(record, !error && isSpent(record) ? closeOfSpent(record) : judgeDestroy(record, error));
+  forgetLatestSocket();
+}
+
+function judgeDestroy(record: NetSocket, error: unknown): Close {
   record.noticeAccept();
   if (record.previousOwner) protocols.beforeCall(record, 'destroy');
   protocols.beforeDestroy(record, error);
   const close = closeOf(record, error);
   noticeFailingDestroy(record, close, error);
   judgeClose(record, close, error);
-  destroy(record, close);
-  forgetLatestSocket();
+  return close;
 }

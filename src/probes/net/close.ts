@@ -54,6 +54,20 @@ const TIMEOUTS = [
 /** The parser's word for a message that the peer has cut off. */
 export const CUT_OFF = 'HPE_INVALID_EOF_STATE';
 
+/** Node's HTTP is closing it after the last response, with nothing left over. There is nothing to judge in that. */
+export function isSpent(record: NetSocket): boolean {
+  const { owner } = record;
+  if (!record.destroysItself || record.writeState.length > 0) return false;
+  if (record.previousOwner !== null || record.parting !== null || record.emitting !== null) return false;
+  return owner === null
+    ? record.idle && Boolean(record.socket.parser)
+    : owner instanceof ClientExchange && owner.mayClose;
+}
+
+export function closeOfSpent({ peerEnded }: NetSocket): Close {
+  return plainClose(peerEnded ? 'peer' : 'program', 'idle', 0, coarseNow(), null, null);
+}
+
 /** For the first `destroy()` of a socket, before the model learns of it, or for what settles its fate before that. */
 export function closeOf(record: NetSocket, error: unknown): Close {
   const at = error || !record.idle ? now() : coarseNow();
@@ -106,12 +120,24 @@ export function closeOfLease(
 ): Close {
   const at = now();
   const { phase } = lease;
+  const closer =
+    by ??
+    (error && isRefusal(codeOf(error)) ? 'protocol' : localCloser(lease.socket as NetSocket | null, phase, error));
+  return plainClose(closer, phase, at - phaseStartOf(lease), at, code, discard);
+}
+
+function plainClose(
+  by: Closer,
+  phase: Phase,
+  waitedMs: number,
+  at: number,
+  code: string | null,
+  discard: Discard | null,
+): Close {
   return {
-    by:
-      by ??
-      (error && isRefusal(codeOf(error)) ? 'protocol' : localCloser(lease.socket as NetSocket | null, phase, error)),
+    by,
     phase,
-    waitedMs: at - phaseStartOf(lease),
+    waitedMs,
     at,
     code,
     expired: false,

@@ -172,6 +172,11 @@ export class NetSocket extends Connection {
     };
   }
 
+  handles(): object[] {
+    const { _handle: handle } = this.socket;
+    return handle ? [handle, handle._parent ?? handle] : [];
+  }
+
   safeguards(): Safeguards {
     return safeguardsOf(this);
   }
@@ -192,8 +197,8 @@ export class NetSocket extends Connection {
 
   /** The channel for this fires after the `'connection'` listeners, and one of those may wrap the socket in TLS. */
   noticeAccept(): void {
-    const server = this.socket._server;
-    if (this.accepted || !server) return;
+    const server = this.accepted ? null : this.socket._server;
+    if (!server) return;
     this.accepted = true;
     accept(this, (tagOf(server) as Stack | undefined) ?? null);
     this.rememberAddresses();

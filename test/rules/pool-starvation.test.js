@@ -96,6 +96,25 @@ testRule('pool-starvation', {
         http.request(options).on('error', ignore).end();
       },
     },
+    {
+      name: 'an agent that may open no socket',
+      message: /maxSockets is 0, so no socket may be opened/,
+      hint: /^Set maxSockets to 1 or more/,
+      async program({ http, serve }) {
+        const agent = Object.assign(new http.Agent(), { maxSockets: 0 });
+        http.get({ ...(await serve((req, res) => res.end())), agent }); // culprit
+      },
+    },
+    {
+      name: 'an agent that still counts a socket which it has lost',
+      message: /no request holds a socket, and none is being opened/,
+      async program({ http, serve }) {
+        const site = await serve((req, res) => res.end());
+        const agent = new http.Agent({ maxTotalSockets: 1 });
+        agent.totalSocketCount++;
+        http.get({ ...site, agent }); // culprit
+      },
+    },
   ],
   right: [
     {

@@ -158,6 +158,48 @@ testRule('stale-keep-alive', {
         http.get(site).on('error', ignore);
       },
     },
+    {
+      name: "a close at the server's announced limit",
+      hint: /^Set the agent's timeout option below the server's limit of 2000 ms\. If it is already, look for a blocked event loop/,
+      async program({ serveRaw, newClient, ignore }) {
+        const answer = 'HTTP/1.1 204 OK\r\nKeep-Alive: timeout=2\r\n\r\n';
+        const site = await serveRaw((peer) =>
+          peer.once('data', () => peer.once('data', () => peer.end()).write(answer)),
+        );
+        const client = newClient(site, { limit: 1 });
+        await client.get();
+        await new Promise((resolve) => setImmediate(resolve));
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1700);
+        await client.get().catch(ignore); // culprit
+      },
+    },
+    {
+      name: 'a close at the second of two announced limits',
+      hint: /below the server's limit of 1000 ms\. Clients read only the first Keep-Alive header/,
+      async program({ serveRaw, newClient, sleep, ignore }) {
+        const answer = 'HTTP/1.1 204 OK\r\nKeep-Alive: timeout=60\r\nKeep-Alive: timeout=1\r\n\r\n';
+        const site = await serveRaw((peer) =>
+          peer.once('data', () => peer.once('data', () => peer.end()).write(answer)),
+        );
+        const client = newClient(site, { limit: 1 });
+        await client.get();
+        await sleep(850);
+        await client.get().catch(ignore); // culprit
+      },
+    },
+    {
+      name: 'a large upload on a socket that has idled for long',
+      message: /just as PUT .*\/film reused a socket that had been idle/,
+      async program({ serveRaw, newClient, sleep, large, ignore }) {
+        const site = await serveRaw((peer) => {
+          peer.once('data', () => peer.once('data', () => peer.resetAndDestroy()).write('HTTP/1.1 204 OK\r\n\r\n'));
+        });
+        const client = newClient(site, { limit: 1 });
+        await client.get();
+        await sleep(300);
+        await client.request('/film', { method: 'PUT', body: large }).catch(ignore); // culprit
+      },
+    },
   ],
   right: [
     {

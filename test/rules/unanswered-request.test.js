@@ -51,5 +51,18 @@ testRule('unanswered-request', {
         );
       },
     },
+    {
+      name: 'a route whose requests queue behind an older call that a peer of ours does not answer',
+      env: { SOCKET_TRACER_IGNORE: 'silent-peer' },
+      async program({ http, serve, serveRaw, repeat, outwait, ignore }) {
+        const frozen = { ...(await serveRaw((peer) => peer.resume())), agent: new http.Agent({ maxSockets: 1 }) };
+        http.get(frozen);
+        await outwait(3);
+        const site = await serve((req, res) => (req.url === '/health' ? res.end() : http.get(frozen, () => res.end())));
+        const ask = (path) =>
+          http.get({ ...site, path, signal: AbortSignal.timeout(150) }, (res) => res.resume()).on('error', ignore);
+        await repeat(36, () => outwait(0.25, ask('/health'), ask('/invoice')));
+      },
+    },
   ],
 });

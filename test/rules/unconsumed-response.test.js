@@ -372,5 +372,18 @@ testRule('unconsumed-response', {
         await once(res.pipe(require('node:crypto').createHash('sha256')), 'finish');
       },
     },
+    {
+      name: 'a relay that writes each chunk by hand, for a viewer who has paused',
+      env: {},
+      async program({ http, serve, dial, once, outwait, huge }) {
+        const origin = await serve((req, res) => res.end(huge()));
+        const relay = await serve(async (req, res) => {
+          const [body] = await once(http.get(origin), 'response');
+          for await (const chunk of body) if (!res.write(chunk)) await once(res, 'drain');
+        });
+        dial(relay).write('GET / HTTP/1.1\r\nHost: x\r\n\r\n');
+        await outwait(7);
+      },
+    },
   ],
 });

@@ -144,6 +144,34 @@ testRule('use-after-release', {
         );
       },
     },
+    {
+      name: "a finished request's abort listener that ends the next request",
+      message: /abort listener of the finished GET .*\/ called destroy\(\) on the socket that GET .*\/slow now owns/,
+      async program({ http, serve, finish, once, ignore }) {
+        const site = await serve((req, res) => req.url === '/' && res.end());
+        const abort = new AbortController();
+        const first = http.get(site).on('socket', (socket) => {
+          abort.signal.addEventListener('abort', () => socket.destroy()); // culprit
+        });
+        await finish(first);
+        http.get({ ...site, path: '/slow' }).on('error', ignore);
+        await once(site.server, 'request');
+        abort.abort();
+      },
+    },
+    {
+      name: 'the older of two nameless listeners, where the newer belongs to the present request',
+      message: /'timeout' listener of the finished GET .*\/ called destroy\(\)/,
+      async program({ http, serve, finish, ignore }) {
+        const site = await serve((req, res) => req.url === '/' && res.end());
+        const first = http.get(site).on('socket', (socket) => {
+          socket.on('timeout', () => socket.destroy()); // culprit
+        });
+        await finish(first);
+        const slow = http.get({ ...site, path: '/slow', timeout: 20 }).on('error', ignore);
+        slow.on('socket', (socket) => socket.on('timeout', () => {}));
+      },
+    },
   ],
   right: [
     {
@@ -298,6 +326,31 @@ testRule('use-after-release', {
         const slow = http.get({ ...site, agent, path: '/slow' }).on('error', ignore);
         await once(site.server, 'request');
         due = true;
+        await event(slow, 'close');
+      },
+    },
+    {
+      name: "the present request's own nameless listener, beside an older one that does nothing",
+      async program({ http, serve, finish, event, ignore }) {
+        const site = await serve((req, res) => req.url === '/' && res.end());
+        const agent = new http.Agent({ keepAlive: true });
+        await finish(http.get({ ...site, agent }).on('socket', (socket) => socket.on('timeout', () => {})));
+        const slow = http.get({ ...site, agent, path: '/slow', timeout: 20 }).on('error', ignore);
+        slow.on('socket', (socket) => socket.on('timeout', () => socket.destroy()));
+        await event(slow, 'close');
+      },
+    },
+    {
+      name: "the present request's own abort listener on a reused socket",
+      env: {},
+      async program({ http, serve, finish, once, event, ignore }) {
+        const site = await serve((req, res) => req.url === '/' && res.end());
+        const abort = new AbortController();
+        await finish(http.get(site).on('socket', ignore));
+        const slow = http.get({ ...site, path: '/slow' }).on('error', ignore);
+        slow.on('socket', (socket) => abort.signal.addEventListener('abort', () => socket.destroy()));
+        await once(site.server, 'request');
+        abort.abort();
         await event(slow, 'close');
       },
     },

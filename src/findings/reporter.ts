@@ -53,6 +53,8 @@ export class Reporter {
   private readonly unmapped = new Map<string, number>();
   /** During a forced flush, which may be the last. */
   private isHurried = false;
+  /** Those that began to wait for a culprit in a last sweep, after which no timer runs. */
+  private readonly lastWaits: (() => void)[] = [];
 
   constructor(private readonly listener: Listener) {}
 
@@ -73,6 +75,7 @@ export class Reporter {
 
   /** With `force`, it blocks for the source maps that are still being read. */
   flush(force: boolean): void {
+    for (const resolve of this.lastWaits.splice(0)) resolve();
     this.isHurried = force;
     if (force) finishMapping();
     this.isHurried = false;
@@ -144,7 +147,9 @@ export class Reporter {
     if (place.culprit) return this.count(rule, place.culprit, count, draft, BORROWED);
     if (place.waiting) return void (place.waiting.count += count);
     place.waiting = { first: draft(), count };
-    if (this.isHurried || !clock.after(place.waitMs, () => this.resolve(rule, place))) this.resolve(rule, place);
+    const resolve = (): void => this.resolve(rule, place);
+    if (clock.isLastSweep && !this.isHurried) this.lastWaits.push(resolve);
+    else if (this.isHurried || !clock.after(place.waitMs, resolve)) resolve();
   }
 
   private resolve(rule: Rule, place: Place): void {

@@ -2,7 +2,7 @@ import { MOMENT_MS } from '../model/clock';
 import type { CutBody } from '../model/misframing';
 import type { Connection } from '../model/records';
 import { budget } from '../stacks/budget';
-import { nearestOwn } from '../stacks/frame';
+import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { drop } from '../support/health';
 import { redactMethod, redactPath } from '../support/redact';
 import { OWNERSHIP_FAULTS, type Rule } from './rule';
@@ -10,14 +10,14 @@ import type { Culprit } from './violation';
 
 /** The time that the program gets to clean up by some way that we do not see. */
 const GRACE_MS = 1000;
+const UNHEARD =
+  "Node tells only the response of this, and only if it has a listener: the request gets no 'error', and 'end' never comes.";
 
 export const unhandledAbort: Rule = {
   id: 'unhandled-abort',
   severity: 'warning',
   summary: 'A response is cut off mid-body, and its reader is never told.',
-  hint:
-    "Node tells only the response of this, and only if it has a listener: the request gets no 'error', and 'end' never comes. " +
-    "Add res.on('error', ...), or read it with stream.pipeline() or for await.",
+  hint: `${UNHEARD} Add res.on('error', ...), or read it with stream.pipeline() or for await.`,
   hiddenBy: [...OWNERSHIP_FAULTS, 'unconsumed-response', 'orphaned-pipe'],
   hears: ['serverClosing', 'misframed'],
 
@@ -50,7 +50,9 @@ export const unhandledAbort: Rule = {
             event: 'reader still waiting',
             hint: isUpload
               ? 'pipe() passes on no abort. Use stream.pipeline(req, file, callback), which closes the file.'
-              : undefined,
+              : isReadByPackage(cut)
+                ? `${UNHEARD} A package reads it here: if it hands you the response of node:http, add res.on('error', ...). Otherwise upgrade it, and until then race the call against a deadline.`
+                : undefined,
             stacks: [
               ['read at', cut.reader],
               [`${request}, sent at`, cut.origin],
@@ -72,6 +74,10 @@ export const unhandledAbort: Rule = {
     };
   },
 };
+
+function isReadByPackage({ reader }: CutBody): boolean {
+  return reader !== null && firstOutsideNode(reader)?.author === 'package';
+}
 
 /** A library's reader of the program's request is the program's to mend, by an option or an upgrade. */
 function blame({ reader, origin }: CutBody): Culprit {

@@ -126,3 +126,39 @@ describe('the window', () => {
     expect(stdout).toMatch(/^true \d+\n(?:false \d+\n|spent false\n)$/);
   });
 });
+
+describe('a verdict that the end of the run settles, with no caller known', () => {
+  const FETCHER = `const http = require('node:http');
+    exports.get = (site) => new Promise((resolve, reject) => setImmediate(() =>
+      http.get(site, (res) => res.on('data', () => {}).on('end', resolve)).on('error', reject)));`;
+
+  function runFetcher(answer, main) {
+    const folder = writeTree({
+      'node_modules/fetcher/package.json': '{ "name": "fetcher", "version": "1.0.0" }',
+      'node_modules/fetcher/index.js': FETCHER,
+      'app.js': `const { get } = require('fetcher'), sleep = require('node:timers/promises').setTimeout;
+        const server = require('node:net').createServer((peer) => peer.once('data', () => ${answer})).unref();
+        server.listen(0, '127.0.0.1', () => (${main})({ host: '127.0.0.1', port: server.address().port }));`,
+    });
+    return runTraced(path.join(folder, 'app.js'));
+  }
+  const CUT = `peer.end('HTTP/1.1 200 OK\\r\\ncontent-length: 9\\r\\n\\r\\npart')`;
+
+  test.concurrent('is reported for a body that is cut off', async () => {
+    const { findings } = await runFetcher(CUT, 'get');
+    const hint = expect.stringContaining('race the call against a deadline');
+    expect(findings).toMatchObject([{ rule: 'unhandled-abort', details: { asyncGapIn: 'fetcher' }, hint }]);
+  });
+
+  test.concurrent('and the deadline that it advises ends the wait', async () => {
+    const main = `async (site) => console.log(await Promise.race([get(site), sleep(200, 'gave up')]))`;
+    expect((await runFetcher(CUT, main)).stdout).toBe('gave up\n');
+  });
+
+  test.concurrent('is reported for a stale socket, whose retry never came', async () => {
+    const answer = `peer.once('data', () => peer.resetAndDestroy()).write('HTTP/1.1 204 OK\\r\\n\\r\\n')`;
+    const main = 'async (site) => { await get(site); await sleep(80); await get(site).catch(() => {}); }';
+    const { findings } = await runFetcher(answer, main);
+    expect(findings).toMatchObject([{ rule: 'stale-keep-alive', details: { asyncGapIn: 'fetcher' } }]);
+  });
+});

@@ -5,11 +5,10 @@ import { hookOnce } from '../probes/drivers/classes';
 import { CLOSE_LAST, noticeClosedCall } from '../probes/drivers/closed-clients';
 import type { Library, PoolReader } from '../probes/drivers/library';
 import { hookListeners } from '../probes/drivers/listeners';
-import { misuse, newBorrow } from '../probes/drivers/pool';
+import { hookClose, misuse, newBorrow, poolOf } from '../probes/drivers/pool';
 import { isObject } from '../probes/drivers/wire';
 import type { Probe } from '../probes/hooking/probe';
 import { tag, tagOf } from '../support/tags';
-import { poolOf } from '../probes/drivers/pool';
 import { peek } from '../support/peek';
 
 interface Pool {
@@ -99,6 +98,7 @@ function hookPool(probe: Probe, prototype: object): void {
     if (record && pool?.released(resource)) destroyed.add(record);
   });
   hookListeners(probe, prototype);
+  hookClose(probe, prototype, 'drain');
 }
 
 export const genericPool: Library = {

@@ -1,8 +1,7 @@
 // mongodb 5 to 7, and so Mongoose. A client has a pool for each server.
 import type { Library, PoolReader } from '../probes/drivers/library';
-import { followedPool, newBorrow, newPool, type FollowedPool } from '../probes/drivers/pool';
+import { followedPool, hookClose, newBorrow, newPool, poolOf, type FollowedPool } from '../probes/drivers/pool';
 import type { Probe } from '../probes/hooking/probe';
-import { poolOf } from '../probes/drivers/pool';
 import { budget } from '../stacks/budget';
 import type { Stack } from '../stacks/frame';
 import { peek } from '../support/peek';
@@ -103,6 +102,7 @@ function hookPool(probe: Probe, prototype: object): void {
     prototype,
     (raw: Pool, connection: unknown) => void followedPool(raw)?.released(connection),
   );
+  hookClose(probe, prototype, 'close');
 }
 
 export const mongodb: Library = {

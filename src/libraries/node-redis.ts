@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { noticeClosedCall, noticeRevival } from '../probes/drivers/closed-clients';
 import type { Library, PoolReader } from '../probes/drivers/library';
-import { followedPool, newBorrow, poolOf } from '../probes/drivers/pool';
+import { followedPool, hookClose, newBorrow, poolOf } from '../probes/drivers/pool';
 import { context } from '../probes/hooking/context';
 import type { Probe } from '../probes/hooking/probe';
 import type { NetSocket } from '../probes/net/socket';
@@ -103,6 +103,7 @@ function hookPool(probe: Probe, prototype: object): void {
       }
     } satisfies Task;
   });
+  hookClose(probe, prototype, 'close');
 }
 
 export const nodeRedis: Library = {

@@ -7,11 +7,18 @@ import { bufferedIn } from '../probes/drivers/connection';
 import { listenersOf, type RawEmitter } from '../probes/drivers/emitter';
 import type { ConnectionReader, Library, PoolReader } from '../probes/drivers/library';
 import { hookListeners } from '../probes/drivers/listeners';
-import { misuse, newBorrow, noteRelease, noticeQuery, type FollowedPool } from '../probes/drivers/pool';
+import {
+  hookClose,
+  misuse,
+  newBorrow,
+  noteRelease,
+  noticeQuery,
+  poolOf,
+  type FollowedPool,
+} from '../probes/drivers/pool';
 import { isObject } from '../probes/drivers/wire';
 import type { Probe } from '../probes/hooking/probe';
 import { tag, tagOf } from '../support/tags';
-import { poolOf } from '../probes/drivers/pool';
 import { entry } from '../stacks/capture';
 import { peek } from '../support/peek';
 
@@ -174,6 +181,7 @@ function hookPool(probe: Probe, prototype: object): void {
     (pool) => (pool.releasing = false),
   );
   hookListeners(probe, prototype);
+  hookClose(probe, prototype, 'end');
 }
 
 /** Each checkout gets a new `release`, whose second call throws before it reaches any method of the pool. */

@@ -4,7 +4,7 @@ import { clock } from '../model/clock';
 import type { Borrow } from '../model/driver-pool';
 import { exportedPrototype, hookOnce } from '../probes/drivers/classes';
 import type { Library, Methods, PoolReader } from '../probes/drivers/library';
-import { newBorrow, newPool, type FollowedPool, noticeTransactionEnd, poolOf } from '../probes/drivers/pool';
+import { hookClose, newBorrow, newPool, type FollowedPool, noticeTransactionEnd, poolOf } from '../probes/drivers/pool';
 import { isObject } from '../probes/drivers/wire';
 import type { Probe } from '../probes/hooking/probe';
 import { tag, tagOf } from '../support/tags';
@@ -118,6 +118,7 @@ function hookPool(probe: Probe, prototype: object): void {
   });
   probe.before('Driver.release', prototype, (raw: Pool, lent: unknown) => void poolOf(raw, reader)?.released(lent));
   probe.before('Driver.destroy', prototype, (raw: Pool, lent: unknown) => poolOf(raw, reader)?.dropped(lent));
+  hookClose(probe, prototype, 'drain');
 }
 
 function hookDeferred(probe: Probe, prototype: object): void {

@@ -2,7 +2,7 @@
 import type { Borrow } from '../model/driver-pool';
 import { exportedPrototype, hookOnce } from '../probes/drivers/classes';
 import type { Library, Methods, PoolReader } from '../probes/drivers/library';
-import { followedPool, newBorrow, newPool, poolOf, type FollowedPool } from '../probes/drivers/pool';
+import { followedPool, hookClose, newBorrow, newPool, poolOf, type FollowedPool } from '../probes/drivers/pool';
 import type { Probe } from '../probes/hooking/probe';
 import { tag, tagOf } from '../support/tags';
 import { firstOutsideNode, type Stack } from '../stacks/frame';
@@ -84,6 +84,7 @@ export function hookTarn(probe: Probe, prototype: object): void {
     prototype,
     (raw: Tarn, connection: unknown) => void followedPool(raw)?.released(connection),
   );
+  hookClose(probe, prototype, 'destroy');
 }
 
 function onServed(operation: object, connection: unknown): void {

@@ -13,7 +13,9 @@ import { capture } from '../../stacks/capture';
 import type { Stack } from '../../stacks/frame';
 import { currentTick, now } from '../../support/clock';
 import { remember } from '../../support/collections';
+import type { Probe } from '../hooking/probe';
 import { closeOfLease } from '../net/close';
+import { hasMethods } from './classes';
 import { DriverConnection } from './connection';
 import { listenersOf } from './emitter';
 import type { PoolReader } from './library';
@@ -260,6 +262,12 @@ function adopt<Raw extends object>(raw: Raw, reader: PoolReader<Raw>): FollowedP
 
 export function followedPool<Raw extends object>(raw: Raw): FollowedPool<Raw> | undefined {
   return pools.get(raw) as FollowedPool<Raw> | undefined;
+}
+
+/** A close may empty the queue too, so the calls that have timed out are counted before it. */
+export function hookClose(probe: Probe, prototype: object, method: string): void {
+  if (hasMethods(prototype, [method]))
+    probe.before(`Driver.${method}`, prototype, (raw: object) => followedPool(raw)?.countTimeouts());
 }
 
 export function connectionOf(connection: unknown): DriverConnection | undefined {

@@ -88,6 +88,24 @@ module.exports = [
     },
   },
   {
+    rule: 'pool-starvation',
+    name: 'a timeout behind a leak, after which the pool is closed at once',
+    over: ['pg', 'knex', 'sequelize', 'generic-pool', 'tarn'],
+    currentOnly: ['sequelize'],
+    env: { SOCKET_TRACER_PATIENCE_MS: '30000' },
+    details: { timedOut: 1 },
+    async program({ open, kept, assert, outwait }) {
+      const db = open({ limit: 1, timeoutMs: 500 });
+      await db.query();
+      const leak = () => db.borrow(); // culprit
+      kept.push(await leak());
+      await assert.rejects(db.query());
+      db.close();
+      await outwait(1);
+      process.exit();
+    },
+  },
+  {
     rule: 'unreleased-connection',
     name: 'the one leak that a shutdown waits for',
     over: WITH_TIMEOUT,

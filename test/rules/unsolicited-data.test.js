@@ -91,6 +91,17 @@ testRule('unsolicited-data', {
       },
     },
     {
+      name: "our own request behind a preamble, from a client that listens for 'socket'",
+      over: ['http', 'https'],
+      details: { declaredBytes: 5, sentBytes: 7 },
+      async program({ serve, over, ignore }) {
+        const site = await serve((req, res) => req.resume().on('end', () => res.end()));
+        const req = require(over).request({ ...site, method: 'POST', headers: { 'content-length': 5 } }); // culprit
+        req.on('socket', (socket) => socket.write('\r\n')).on('error', ignore);
+        req.end('Grüße');
+      },
+    },
+    {
       name: 'our own response, whose length counts characters',
       details: { declaredBytes: 5, sentBytes: 7 },
       async program({ net, serve }) {

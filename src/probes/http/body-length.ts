@@ -8,8 +8,8 @@ import { peek } from '../../support/peek';
 import type { RawClientRequest, RawResponse } from '../hooking/internals';
 import { THREW, type Probe } from '../hooking/probe';
 import { protocols } from '../net/protocols';
-import { recordOf } from '../net/socket';
-import { requestOf, type NodeRequest } from './request';
+import { recordOf, type NetSocket } from '../net/socket';
+import { NodeRequest, requestOf } from './request';
 import { noticeLateWrite } from './late-writes';
 
 interface Framing {
@@ -156,8 +156,18 @@ function checkRequest(request: RawClientRequest & Framing): void {
   });
 }
 
+/** For a write to a socket that the program has had in its hands. */
+export function noticeHead({ owner, socket }: NetSocket, chunk: unknown): void {
+  if (!(owner instanceof NodeRequest) || owner.isHeadSeen || !owner.request?._contentLength) return;
+  const head = owner.request._header;
+  if (!head || typeof chunk !== 'string' || !chunk.startsWith(head)) return;
+  owner.isHeadSeen = true;
+  owner.writtenBefore = socket.bytesWritten;
+}
+
 /** Whoever had the socket before the request may have put bytes in front of it, as for the PROXY protocol. */
-function mayHavePreamble(request: RawClientRequest, { sawSocket, number }: NodeRequest): boolean {
+function mayHavePreamble(request: RawClientRequest, { isHeadSeen, sawSocket, number }: NodeRequest): boolean {
+  if (isHeadSeen) return false;
   if (sawSocket || number > 1) return sawSocket;
   const { Agent } = (peek(request.socket, 'encrypted') ? require('node:https') : require('node:http')) as Clients;
   const dialOf = (agent: unknown): unknown => (agent as { createConnection?: unknown } | undefined)?.createConnection;

@@ -9,7 +9,7 @@ import { protocols, type Protocols } from '../net/protocols';
 import { isAgent, noticeAgent } from './agent-pool';
 import { watchApmListeners } from './apm-listeners';
 import { hookRequestFailures } from './bad-ends';
-import { hookRequestLengths } from './body-length';
+import { hookRequestLengths, noticeHead } from './body-length';
 import {
   afterData,
   hookClient,
@@ -90,6 +90,7 @@ export function joinNetProbe(ofOthers: Pick<Protocols, 'occupancyOf' | 'received
     freed: onFree,
     leftPool: onAgentRemove,
     beforeEvent: noteFiringListeners,
+    ownedWrite: noticeHead,
     beforeCall: noticeCall,
     beforeDestroy(record, error) {
       expectCutBodies(record);

@@ -25,6 +25,8 @@ export class NodeRequest extends ClientExchange implements Traced {
   hasSignal = false;
   /** It was ended with fewer bytes than it has announced, so the peer still waits for the rest. */
   isShort = false;
+  /** `writtenBefore` was taken as its head was written, and so after any preamble. */
+  isHeadSeen = false;
   readonly madeIn = executionAsyncId();
   handedOverIn = -1;
   answeredIn = -1;

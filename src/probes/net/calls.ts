@@ -94,6 +94,7 @@ export function onWrite(socket: RawSocket, chunk: unknown, second: unknown, thir
   const { owner } = record;
   const size = sizeOf(chunk);
   if (owner === null) noticeOwnWrite(record, chunk, size);
+  else if (record.leftovers !== null) protocols.ownedWrite(record, chunk);
   record.unanswered = false;
   record.written = true;
   if (record.writeState.length + size > HEAVY_BYTES) noticeHeavyWrite(record, 'socket', socket, chunk);

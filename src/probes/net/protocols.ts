@@ -43,8 +43,9 @@ export interface Protocols extends TimerProtocol {
   freed(record: NetSocket): void;
   /** The socket emits `'agentRemove'`. */
   leftPool(record: NetSocket): void;
-  /** Called only for a socket that has a `leftovers`. */
+  /** These two are called only for a socket that has a `leftovers`. */
   beforeEvent(record: NetSocket, event: EventName): void;
+  ownedWrite(record: NetSocket, chunk: unknown): void;
   /** Called only for an open socket that has had another owner before. */
   beforeCall(record: NetSocket, method: SocketMethod): void;
   beforeDestroy(record: NetSocket, error: unknown): void;
@@ -72,6 +73,7 @@ const NONE: Protocols = {
   freed: ignore,
   leftPool: ignore,
   beforeEvent: ignore,
+  ownedWrite: ignore,
   beforeCall: ignore,
   beforeDestroy: ignore,
   upgradedWrite: ignore,

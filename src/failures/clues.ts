@@ -60,7 +60,7 @@ const FINDERS: Record<Clue, Finder> = {
   'nobody-spoke': ({ facts: { nobodySpoke } }) =>
     nobodySpoke && {
       sentence: 'Neither side sent a byte.',
-      hint: 'Each side waits for the other to speak first. If this port wants TLS, turn it on in the client.',
+      hint: 'Each side waits for the other to speak first, or the peer is slow to greet. If this port wants TLS, turn it on in the client.',
     },
 
   'own-server': ({ facts: { ownServer }, likeness: { by, code, phase } }) =>

@@ -34,6 +34,7 @@ export interface Sighting extends Omit<BadEnd, 'close'> {
     readonly at: number;
     readonly expired?: boolean;
   };
+  readonly hasRoom?: boolean;
 }
 
 export interface Facts {
@@ -64,6 +65,8 @@ export interface Facts {
   readonly asksProxy: boolean;
   /** An agent of node:http had yet to give it a socket. */
   readonly awaitedAgent: boolean;
+  /** The pool that it waits for is not taken up by others. */
+  readonly hasRoom: boolean;
   readonly isUnix: boolean;
   /** The kernel has had an RST. Node gives a request the same code for a FIN. */
   readonly wasReset: boolean;
@@ -148,6 +151,7 @@ export function factsOf(sighting: Sighting): Facts {
     isUpgraded: isOpen && !exchange && socket.isUpgraded,
     asksProxy: request !== null && serverOfUrl(request.path) !== null,
     awaitedAgent: phase === 'connect' && socket === null && request !== null,
+    hasRoom: sighting.hasRoom === true,
     isUnix: peerOf(sighting)?.server.port === null,
     wasReset: code === 'ECONNRESET' && peek(error, 'syscall') !== undefined,
     wasDisplaced:

@@ -184,6 +184,9 @@ const HINTS: ((scene: Scene) => string | false | undefined)[] = [
   ({ awaitedAgent }) =>
     awaitedAgent &&
     "Its agent gave it no connection. If that goes through a proxy, look at the error, and at the proxy's address, credentials and log.",
+  ({ hasRoom }) =>
+    hasRoom &&
+    'The pool is not taken up: it has yet to open a connection. Look at the failures and waits of its dials, and at the code that makes its connections.',
   ({ code, isUnix }) => isUnix && UNIX_HINTS[code ?? ''],
   ({ snag, by }) =>
     snag === 'unread-body' &&
@@ -213,6 +216,12 @@ const HINTS: ((scene: Scene) => string | false | undefined)[] = [
     by === 'timeout' &&
     phase === 'answer' &&
     'Our last frame, such as a ping or a close, got no answer: look at the other side, and at proxies on the way. terminate() closes without waiting.',
+  ({ subject, by, phase, side }) =>
+    subject === 'connection' &&
+    by === 'nobody' &&
+    phase === 'answer' &&
+    side === 'client' &&
+    'If this is no blocking command, look at what the peer is doing, and at firewalls that forget idle connections. Have the client ping, and destroy the connection when an answer is overdue.',
   ({ isUnfinished, by, side }) => isUnfinished && (by === 'nobody' || by === 'timeout') && UNFINISHED[side],
   (scene) =>
     mayWantTls(scene) &&

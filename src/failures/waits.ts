@@ -23,7 +23,7 @@ export function* findOverdue(): Work<Overdue> {
   const meet = (
     phase: Sighting['close']['phase'],
     since: number,
-    rest: Pick<Sighting, 'socket' | 'lease' | 'peer' | 'pool'>,
+    rest: Pick<Sighting, 'socket' | 'lease' | 'peer' | 'pool' | 'hasRoom'>,
     count = 1,
   ): void => {
     const at = now();
@@ -55,9 +55,11 @@ export function* findOverdue(): Work<Overdue> {
     yield;
   }
   for (const pool of watchedPools) {
-    for (const { first, peer, waiting } of pool.queues()) {
+    for (const { first, peer, waiting, connecting, holders } of pool.queues()) {
+      // An agent at its limit may be dialling too, and postgres.js runs queries on connections that it does not lend.
+      const hasRoom = connecting && (pool.kind === 'driver' ? pool.sockets <= holders.length : holders.length === 0);
       if (first?.phaseSince && waiting > 0)
-        meet('queue', first.phaseSince, { socket: null, lease: first, peer, pool }, waiting);
+        meet('queue', first.phaseSince, { socket: null, lease: first, peer, pool, hasRoom }, waiting);
       yield;
     }
   }

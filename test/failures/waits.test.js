@@ -1,4 +1,6 @@
 // What still waits past the patience: on which side, in which phase, and in which words.
+const path = require('node:path');
+const { ROOT } = require('../support/run');
 const { scene } = require('./support');
 
 const SOCKET_TRACER_PATIENCE_MS = '100';
@@ -42,4 +44,46 @@ test.each([
   expect(clients).toMatchObject([
     { by: 'nobody', phase, at: { line: lineOf('sends') }, message: expect.stringMatching(words) },
   ]);
+});
+
+test.each([
+  ['cannot open a connection', 'down', /^The pool is not taken up: it has yet to open a connection/],
+  ['has lent all that it may', 'up', /^Every connection of the pool is in use/],
+])('a call that waits for a pool which %s', async (_, DATABASE, hint) => {
+  const { clients } = await scene(
+    async ({ net, listen, closedPort, once, sleep, tracer, until }) => {
+      const site = process.env.DATABASE === 'up' ? await listen(net.createServer()) : await closedPort();
+      async function create() {
+        await sleep(20);
+        const socket = net.connect(site);
+        return once(socket, 'connect').then(() => socket);
+      }
+      const pool = require('generic-pool').createPool({ create, destroy() {} }, { max: 1 });
+      pool.acquire();
+      if (process.env.DATABASE === 'up') await until(() => pool.borrowed === 1).then(() => void pool.acquire());
+      await until(() => tracer.failures().some(({ phase }) => phase === 'queue'));
+    },
+    { DATABASE, SOCKET_TRACER_PATIENCE_MS, NODE_PATH: path.join(ROOT, 'test/drivers/packages/node_modules') },
+  );
+  expect(clients.find(({ phase }) => phase === 'queue').hint).toMatch(hint);
+});
+
+test('a command that gets no answer is ended by what its hint advises', async () => {
+  const { result, clients } = await scene(
+    async ({ net, listen, once, tracer, until, ignore }) => {
+      const socket = net.connect(await listen(net.createServer((peer) => peer.resume()))).on('data', ignore);
+      socket.write('GET key\r\n');
+      const wait = () => tracer.failures().find(({ side, phase }) => side === 'client' && phase === 'answer');
+      await until(wait);
+      const { hint } = wait();
+      await once(
+        socket.setTimeout(1, () => socket.destroy()),
+        'close',
+      );
+      return hint;
+    },
+    { SOCKET_TRACER_PATIENCE_MS },
+  );
+  expect(result).toMatch(/destroy the connection when an answer is overdue\.$/);
+  expect(clients).toMatchObject([{ by: 'timeout', phase: 'answer' }]);
 });

@@ -59,8 +59,10 @@ export class Chunk {
 /** In any scope, so a few constants stay variables. */
 function assignedNames(tree) {
   const names = new Set();
-  full(tree, ({ type, left, argument }) => {
+  full(tree, ({ type, left, argument, id, init }) => {
     if (type === 'UpdateExpression') names.add(argument.name);
+    // An enum is read in its own declaration, which a `const` does not allow.
+    else if (init?.type === 'CallExpression') full(init, ({ name }) => name === id?.name && names.add(name));
     else if (['AssignmentExpression', 'ForInStatement', 'ForOfStatement'].includes(type))
       full(left, ({ name }) => left.type === 'MemberExpression' || names.add(name), undefined, undefined, 'Pattern');
   });

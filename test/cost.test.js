@@ -61,3 +61,24 @@ test.each([
   expect(on.calls).toBeLessThan(most.calls);
   expect(on.bytes - bare.bytes).toBeLessThan(most.bytes);
 });
+
+test('a finished request of fetch(), which only a full collection frees, holds nothing of ours', async () => {
+  async function program() {
+    const { subscribe } = require('node:diagnostics_channel');
+    const seen = [];
+    subscribe('undici:request:headers', ({ request, response }) =>
+      seen.push({ request, headers: new WeakRef(response.headers) }),
+    );
+    const server = require('node:http').createServer((req, res) => res.end('ok'));
+    await require('node:events').once(server.listen(0, '127.0.0.1'), 'listening');
+    for (let count = 0; count < 20; count++) await (await fetch(`http://127.0.0.1:${server.address().port}`)).text();
+    await new Promise(setImmediate);
+    globalThis.gc();
+    console.log(seen.length, seen.slice(0, 10).filter(({ headers }) => headers.deref()).length);
+    process.exit();
+  }
+  const run = async (...flags) => (await runNode(['--expose-gc', ...flags, writeProgram(program)])).stdout;
+  const [bare, traced] = await Promise.all([run(), run('--require', PRELOAD)]);
+  expect(traced).toBe(bare);
+  expect(traced).toMatch(/^20 /);
+});

@@ -102,6 +102,18 @@ testRule('unsolicited-data', {
       },
     },
     {
+      // http-proxy-agent 7 does this after Expect: 100-continue.
+      name: 'a head that an agent sends twice, on a socket that an earlier request has listened for',
+      details: { declaredBytes: 2 },
+      async program({ http, serve, finish, ignore }) {
+        const site = await serve((req, res) => req.resume().on('end', () => res.end()));
+        await finish(http.get(site).on('socket', ignore));
+        const req = http.request({ ...site, method: 'POST', headers: { 'content-length': 2 } }); // culprit
+        req.on('error', ignore).flushHeaders();
+        Object.assign(req, { _header: null, _headerSent: false, path: '/again' }).end('ok');
+      },
+    },
+    {
       name: 'our own response, whose length counts characters',
       details: { declaredBytes: 5, sentBytes: 7 },
       async program({ net, serve }) {

@@ -158,7 +158,7 @@ function checkRequest(request: RawClientRequest & Framing): void {
 
 /** For a write to a socket that the program has had in its hands. */
 export function noticeHead({ owner, socket }: NetSocket, chunk: unknown): void {
-  if (!(owner instanceof NodeRequest) || owner.isHeadSeen || !owner.request?._contentLength) return;
+  if (!(owner instanceof NodeRequest) || !owner.sawSocket || owner.isHeadSeen || !owner.request?._contentLength) return;
   const head = owner.request._header;
   if (!head || typeof chunk !== 'string' || !chunk.startsWith(head)) return;
   owner.isHeadSeen = true;

@@ -318,7 +318,7 @@ export interface Queue {
   waiting: number;
   /** How many calls have timed out since the queue last moved, where the probe can tell. */
   timedOut?: number;
-  /** How many calls the full pool has turned away meanwhile, if it is set to keep no queue. */
+  /** How many calls were aborted meanwhile, or turned away by a full pool that is set to keep no queue. */
   refused?: number;
   /** Changes when a waiting call gets its turn. */
   turn: number;

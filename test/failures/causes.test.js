@@ -143,6 +143,25 @@ describe('in a queue', () => {
     );
     expect(failures).toMatchObject([{ by: 'timeout', phase: 'queue', waitedMs: 80, at: { line: lineOf('asks') } }]);
   });
+
+  test('a call that is aborted there has not timed out', async () => {
+    const { failures, result, lineOf } = await scene(
+      async ({ tracer, ignore }) => {
+        const options = { create: async () => ({}), destroy() {}, min: 0, max: 1, acquireTimeoutMillis: 60_000 };
+        const pool = new (require('tarn').Pool)(options);
+        await pool.acquire().promise;
+        const call = pool.acquire(); // asks
+        call.abort();
+        await call.promise.catch(ignore);
+        pool.destroy();
+        return tracer.findings();
+      },
+      { NODE_PATH: require('node:path').join(__dirname, '../drivers/packages/node_modules') },
+    );
+    expect(failures).toMatchObject([{ by: 'program', phase: 'queue', at: { line: lineOf('asks') } }]);
+    expect(failures[0].waitedMs).toBeLessThan(30_000);
+    expect(result).toEqual([]);
+  });
 });
 
 describe('clues', () => {

@@ -68,6 +68,21 @@ test.each([
   expect(clients.find(({ phase }) => phase === 'queue').hint).toMatch(hint);
 });
 
+test("a request behind an upgrade that holds undici's only connection waits for a full pool", async () => {
+  const { clients } = await scene(
+    async ({ net, listen, once, tracer, until }) => {
+      const server = net.createServer();
+      const pool = new (require('undici6').Pool)(`http://127.0.0.1:${(await listen(server)).port}`, { connections: 1 });
+      pool.upgrade({ path: '/', protocol: 'echo' });
+      await once(server, 'connection');
+      pool.request({ path: '/next', method: 'GET' });
+      await until(() => tracer.failures().some(({ phase }) => phase === 'queue'));
+    },
+    { SOCKET_TRACER_PATIENCE_MS },
+  );
+  expect(clients.find(({ phase }) => phase === 'queue').hint).toMatch(/^Every connection of the pool is in use/);
+});
+
 test('a command that gets no answer is ended by what its hint advises', async () => {
   const { result, clients } = await scene(
     async ({ net, listen, once, tracer, until, ignore }) => {

@@ -112,7 +112,7 @@ export class FollowedPool<Raw extends object> extends DriverPool {
   }
 
   /**
-   * No driver tells of a timeout, but while every connection is out, nothing else shortens the queue. So a hook calls
+   * No driver tells of a timeout, but while every connection is out, only that or an abort shortens the queue. So a hook calls
    * this after each call has joined the queue, and the record does before anything else changes.
    */
   countTimeouts(): void {
@@ -124,11 +124,17 @@ export class FollowedPool<Raw extends object> extends DriverPool {
   }
 
   private timeOut(waiter: Borrow | null): void {
-    this.timedOut++;
-    // It may have been a while ago, so only the pool's setting tells how long the call waited.
-    const waitedMs = this.reader.timeoutMs?.(this.raw) || now() - (waiter?.phaseSince ?? now());
-    const close = { ...closeOfLease({ phase: 'queue', phaseSince: 0, socket: null }, 'timeout', null), waitedMs };
-    endBadly({ close, code: null, error: null, socket: null, lease: waiter, endedAt: [this.origin], pool: this });
+    const timeoutMs = this.reader.timeoutMs?.(this.raw) || 0;
+    const ageMs = waiter ? now() - waiter.phaseSince : timeoutMs;
+    const wasAborted = ageMs < timeoutMs / 2;
+    if (wasAborted) this.refused++;
+    else this.timedOut++;
+    const by = wasAborted ? 'program' : 'timeout';
+    // It may have been a while ago, so only the pool's setting tells how long a call waited that has timed out.
+    const waitedMs = wasAborted ? ageMs : timeoutMs || ageMs;
+    const close = { ...closeOfLease({ phase: 'queue', phaseSince: 0, socket: null }, by, null), waitedMs };
+    const endedAt = wasAborted ? [] : [this.origin];
+    endBadly({ close, code: null, error: null, socket: null, lease: waiter, endedAt, pool: this });
   }
 
   /** The connection is the pool's. One that fills the pool to its minimum is so long before anybody borrows it. */

@@ -1,6 +1,8 @@
 import { MOMENT_MS } from '../model/clock';
+import { loopBlocks } from '../model/event-loop';
 import type { WrongLength } from '../model/misframing';
 import type { Connection } from '../model/records';
+import { readTimeline } from '../model/timeline';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { redactMethod, redactPath } from '../support/redact';
@@ -52,13 +54,21 @@ export const shortBody: Rule = {
     return {
       misframed(socket, body) {
         if (body.kind !== 'length' || body.sent > body.declared) return;
-        // To close the connection right after is a way to abort a message.
-        const check = (): ExcuseState => (socket.closedByUs || socket.errorCode === 'ABORT_ERR' ? 'came' : 'missing');
+        const endedAt = engine.clock.now();
+        const check = (): ExcuseState => (wasAborted(socket, endedAt, engine.clock.now()) ? 'came' : 'missing');
         engine.awaitExcuse({ withinMs: MOMENT_MS, check }, () => judge(socket, body));
       },
     };
   },
 };
+
+/** To close the connection right after is a way to abort a message. The sweep that asks may come a second later. */
+function wasAborted(socket: Connection, endedAt: number, now: number): boolean {
+  if (!socket.closedByUs && socket.errorCode !== 'ABORT_ERR') return false;
+  const closing = readTimeline(socket, now).find(({ name }) => name === 'end' || name === 'destroy');
+  const closedAt = closing ? now - closing.agoMs : endedAt;
+  return closedAt - endedAt - loopBlocks.within(endedAt, closedAt) <= MOMENT_MS;
+}
 
 export function blameBody(socket: Connection, body: WrongLength): Culprit {
   return socket.side === 'server' ? blameResponse(socket, body) : blameSender(body);

@@ -70,8 +70,31 @@ testRule('short-body', {
         http.request({ ...front, method: 'POST' }, ignore).end('{}');
       },
     },
+    {
+      name: 'a response whose client gives up, and whose server is closed, before the next sweep',
+      env: { SOCKET_TRACER_PATIENCE_MS: '30000' },
+      async program({ http, serve, outwait, ignore }) {
+        const site = await serve((req, res) => res.setHeader('content-length', 100).end('short')); // culprit
+        await new Promise((resolve) => http.get(site, (res) => resolve(res.on('error', ignore).resume())));
+        await outwait(3);
+        site.server.closeAllConnections();
+      },
+    },
   ],
   right: [
+    {
+      name: 'a response that is aborted in the next turn, after the loop was blocked',
+      env: { SOCKET_TRACER_PATIENCE_MS: '30000' },
+      async program({ http, serve, once, outwait, ignore }) {
+        const site = await serve((req, res) => {
+          res.setHeader('content-length', 100).end('short');
+          Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300);
+          setImmediate(() => req.socket.destroy());
+        });
+        await once(http.get(site, (res) => res.on('error', ignore).resume()).on('error', ignore), 'close');
+        await outwait(1);
+      },
+    },
     {
       name: 'a length with no body, for HEAD, 204 and 304',
       async program({ http, serve, finish }) {

@@ -101,8 +101,8 @@ testRule('pool-starvation', {
       message: /maxSockets is 0, so no socket may be opened/,
       hint: /^Set maxSockets to 1 or more/,
       async program({ http, serve }) {
-        const agent = Object.assign(new http.Agent(), { maxSockets: 0 });
-        http.get({ ...(await serve((req, res) => res.end())), agent }); // culprit
+        http.globalAgent.maxSockets = 0;
+        http.get(await serve((req, res) => res.end())); // culprit
       },
     },
     {
@@ -110,9 +110,8 @@ testRule('pool-starvation', {
       message: /no request holds a socket, and none is being opened/,
       async program({ http, serve }) {
         const site = await serve((req, res) => res.end());
-        const agent = new http.Agent({ maxTotalSockets: 1 });
-        agent.totalSocketCount++;
-        http.get({ ...site, agent }); // culprit
+        Object.assign(http.globalAgent, { maxTotalSockets: 1, totalSocketCount: 1 });
+        http.get(site); // culprit
       },
     },
   ],

@@ -32,6 +32,23 @@ describeOnLinux('with a heap that is nearly full', () => {
     expect(await target.traces()).toEqual(before);
   });
 
+  test.concurrent('inspect takes less than 1 MB of it to learn that', async () => {
+    const target = await startTarget(
+      async () => {
+        // V8 has read its limit at the start, so the process is short of memory in the tracer's eyes only.
+        process.execArgv.push('--max-old-space-size=1');
+        const used = () => (globalThis.gc(), process.memoryUsage().heapUsed);
+        process.on('SIGUSR2', () => console.log('grown', used() - before));
+        ready();
+        const before = used();
+      },
+      { flags: [ANY_PORT, '--expose-gc'] },
+    );
+    expect((await inspect(target)).stderr).toContain('is nearly full');
+    target.child.kill('SIGUSR2');
+    expect(Number((await target.waitFor(/^grown (.*)\n/m))[1])).toBeLessThan(2 ** 20);
+  });
+
   test.concurrent("the tracer's own snapshot counts the sockets, and looks for no callback", async () => {
     const env = { SOCKET_TRACER_SNAPSHOT_SIGNAL: 'SIGUSR2', SOCKET_TRACER_CONSOLE: 'json' };
     const target = await startTarget(nearlyFull, { flags: [...TIGHT, '--require', PRELOAD], env });

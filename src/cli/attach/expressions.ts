@@ -9,12 +9,13 @@ import type { HeapFacts } from '../../support/heap';
 const BUNDLES = ['inspect-agent.js', 'snapshot.js'];
 
 // The inspector's `require` is hidden by a global of that name, so it is the last choice. Timers may be fake.
+// For `onmessage`, Node 22 and later would load undici: 3 MB, before we know whether the heap has room.
 const HELPERS = `
   const builtin = process.getBuiltinModule ?? process.mainModule?.require.bind(process.mainModule) ?? require;
   const turns = async (count) => {
     while (count-- > 0) {
       const { port1, port2 } = new MessageChannel();
-      await new Promise((resolve) => ((port1.onmessage = resolve), port2.postMessage(0)));
+      await new Promise((resolve) => (port1.once('message', resolve), port2.postMessage(0)));
       port1.unref();
       port1.close();
     }

@@ -44,6 +44,7 @@ export class Probe extends Part {
   }
 
   subscribe<Name extends keyof Channels>(name: Name, observe: Lazy<(message: Channels[Name]) => void>): void {
+    if (!this.on) return;
     const listener = copyOf(subscriber)(this, entry, finder(observe));
     const subscribed = channel(name);
     subscribed.subscribe(listener);

@@ -1,5 +1,6 @@
 // What traced threads tell `socket-tracer run` besides their findings, whose file holds findings alone.
 import type { Failure } from './failure';
+import type { Finding } from './finding';
 
 /** The variable in which `run` passes its `RunSetup`, as JSON. */
 export const RUN_VARIABLE = 'SOCKET_TRACER_RUN';
@@ -20,6 +21,8 @@ export interface RunNews {
   waits?: Failure[];
   /** A finding that these entries of `SOCKET_TRACER_IGNORE` have kept back. */
   ignored?: { fingerprint: string; entries: string[] };
+  /** A finding that waits for its line, in place of what was told of that place before. Null once it is out. */
+  held?: { place: string; finding: Finding | null };
 }
 
 /** A thread's latest entry counts. */

@@ -27,6 +27,8 @@ export interface Listener {
   publish(reported: Reported, isRepeat: boolean): void;
   /** The first occurrence of a finding that these entries of the setting match. */
   ignored(fingerprint: string, entries: string[]): void;
+  /** Keeps a finding that waits for its culprit, in case the thread is killed meanwhile. Null takes it back. */
+  deposit?: (place: string, finding: Finding | null) => void;
 }
 
 interface Occurrence {
@@ -51,10 +53,8 @@ export class Reporter {
   private readonly places = new Places();
   /** The counts of alike occurrences that wait for a source map. */
   private readonly unmapped = new Map<string, number>();
-  /** During a forced flush, which may be the last. */
-  private isHurried = false;
-  /** Those that began to wait for a culprit in a last sweep, after which no timer runs. */
-  private readonly lastWaits: (() => void)[] = [];
+  /** Those with an occurrence that waits for a culprit. */
+  private readonly waiting = new Map<Place, Rule>();
 
   constructor(private readonly listener: Listener) {}
 
@@ -75,11 +75,14 @@ export class Reporter {
 
   /** With `force`, it blocks for the source maps that are still being read. */
   flush(force: boolean): void {
-    for (const resolve of this.lastWaits.splice(0)) resolve();
-    this.isHurried = force;
     if (force) finishMapping();
-    this.isHurried = false;
     for (const repeats of this.byFingerprint.values()) repeats.flush(force);
+  }
+
+  /** After a last sweep, no other occurrence can bring a culprit. */
+  stopWaiting(): void {
+    finishMapping();
+    for (const [place, rule] of this.waiting) this.resolve(rule, place);
   }
 
   findings(): Finding[] {
@@ -147,19 +150,35 @@ export class Reporter {
     if (place.culprit) return this.count(rule, place.culprit, count, draft, BORROWED);
     if (place.waiting) return void (place.waiting.count += count);
     place.waiting = { first: draft(), count };
-    const resolve = (): void => this.resolve(rule, place);
-    if (clock.isLastSweep && !this.isHurried) this.lastWaits.push(resolve);
-    else if (this.isHurried || !clock.after(place.waitMs, resolve)) resolve();
+    this.waiting.set(place, rule);
+    if (clock.isLastSweep) return;
+    if (clock.after(place.waitMs, () => this.resolve(rule, place))) this.deposit(rule, place);
+    else this.resolve(rule, place);
+  }
+
+  private deposit(rule: Rule, place: Place): void {
+    const { waiting } = place;
+    const { deposit } = this.listener;
+    if (!waiting || !deposit) return;
+    whenMapped(framesToShow(waiting.first), () => {
+      const { blamed, details } = bestGuessAt(place);
+      const identity = place.waiting === waiting && this.identityOf(rule, blamed);
+      if (!identity) return;
+      const { fingerprint, culprit } = identity;
+      const { finding } = withDescriptor(() => complete(waiting.first, frameOf(blamed), details));
+      deposit(place.name, { ...finding, fingerprint, culprit, count: waiting.count });
+    });
   }
 
   private resolve(rule: Rule, place: Place): void {
-    const { waiting, likelyCulprit, through } = place;
+    const { waiting } = place;
     place.waiting = null;
     if (!waiting) return;
-    if (likelyCulprit) return this.count(rule, likelyCulprit, waiting.count, () => waiting.first, BORROWED);
-    place.reportedUnknown = true;
-    const asyncGapIn = through && (resolveFrame(through).package?.name ?? 'a library');
-    this.count(rule, place, waiting.count, () => waiting.first, asyncGapIn ? { asyncGapIn } : {});
+    this.waiting.delete(place);
+    const { blamed, details } = bestGuessAt(place);
+    place.reportedUnknown ||= blamed === place;
+    this.count(rule, blamed, waiting.count, () => waiting.first, details);
+    this.listener.deposit?.(place.name, null);
   }
 
   private count(
@@ -184,8 +203,8 @@ export class Reporter {
     }
     if (!repeats.add(count, urgent)) return;
     const first = drafted();
-    const culprit = blamed instanceof Place ? null : blamed;
-    whenMapped(framesToShow(first), () => withDescriptor(() => repeats.send(complete(first, culprit, details))));
+    const send = (): void => repeats.send(complete(first, frameOf(blamed), details));
+    whenMapped(framesToShow(first), () => withDescriptor(send));
   }
 
   private identityOf(rule: Rule, blamed: Blamed): Identity | null {
@@ -204,6 +223,16 @@ export class Reporter {
     }
     return identity;
   }
+}
+
+function frameOf(blamed: Blamed): CodeFrame | null {
+  return blamed instanceof Place ? null : blamed;
+}
+
+function bestGuessAt(place: Place): { blamed: Blamed; details: Finding['details'] } {
+  const { likelyCulprit, through } = place;
+  if (likelyCulprit) return { blamed: likelyCulprit, details: BORROWED };
+  return { blamed: place, details: through ? { asyncGapIn: resolveFrame(through).package?.name ?? 'a library' } : {} };
 }
 
 /** Drafts the finding now, since the socket will move on and should not be kept. */

@@ -2,15 +2,17 @@
 import type { Finding } from '../contract/finding';
 import type { Settings } from '../contract/settings';
 import { portablePath } from '../findings/frames';
-import { Reporter, type Listener } from '../findings/reporter';
+import { Reporter } from '../findings/reporter';
 import type { Connection, Lease } from '../model/records';
 import { consoleStyle } from '../outputs/console';
 import { formatFinding } from '../outputs/pretty';
 import type { Rule } from '../rules/rule';
 import type { Violation } from '../rules/violation';
 import { finishMapping } from '../stacks/mapping';
+import { redacted } from '../support/credentials';
 import { withDescriptor } from '../support/descriptors';
 import { copyOf, Publisher, type Listeners } from './publisher';
+import type { RunReceipt } from './run-receipt';
 import type { TelemetryFeed } from './telemetry-feed';
 
 export interface Audience {
@@ -18,7 +20,7 @@ export interface Audience {
   telemetry: TelemetryFeed;
   /** Returns true if the occurrence cannot wait to be folded with others. */
   occurred(): boolean;
-  ignored: Listener['ignored'];
+  receipt: RunReceipt | null;
 }
 
 export interface Verdict {
@@ -31,10 +33,11 @@ export class Reporting {
   private readonly reporter: Reporter;
   private readonly verified = new Map<string, number>();
 
-  constructor({ listeners, telemetry, occurred, ignored }: Audience, settings: Settings) {
+  constructor({ listeners, telemetry, occurred, receipt }: Audience, settings: Settings) {
     this.publisher = new Publisher(listeners);
     this.reporter = new Reporter({
-      ignored,
+      ignored: (fingerprint, entries) => receipt?.tell({ ignored: { fingerprint, entries } }),
+      deposit: receipt ? (place, finding) => receipt.tell({ held: { place, finding: redacted(finding) } }) : undefined,
       occurred: (rule, author, count, { fingerprint, culprit }) => {
         telemetry.occurred(rule, author, count, fingerprint, () =>
           culprit ? { file: portablePath(culprit), line: culprit.line } : {},
@@ -92,6 +95,10 @@ export class Reporting {
     this.reporter.flush(false);
     this.publisher.updateCounts(() => this.reporter.findings());
     this.publisher.flush();
+  }
+
+  stopWaiting(): void {
+    withDescriptor(() => this.reporter.stopWaiting());
   }
 
   flush(): void {

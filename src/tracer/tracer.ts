@@ -129,8 +129,7 @@ export class ThreadTracer {
       await new Promise((resolve) => setTimeout(resolve, MOMENT_STEP_MS));
       this.sweep.runNow();
     }
-    this.sweep.runNow(clock.inDoubt ? (clock.awakeMs - awakeAtStart) / 2 : 0);
-    this.flush();
+    this.sweepLast(clock.inDoubt ? (clock.awakeMs - awakeAtStart) / 2 : 0);
   }
 
   stop(): void {
@@ -171,11 +170,9 @@ export class ThreadTracer {
       // No later flush will come for what happens in the program's own 'exit' listeners.
       return this.exiting;
     };
-    const ignored = (fingerprint: string, entries: string[]): void =>
-      this.receipt?.tell({ ignored: { fingerprint, entries } });
-    const { listeners, telemetry } = this;
+    const { listeners, telemetry, receipt } = this;
     return (this.reporting = new Reporting(
-      { listeners: listeners.finding, telemetry, occurred, ignored },
+      { listeners: listeners.finding, telemetry, occurred, receipt },
       this.settings,
     ));
   }
@@ -215,6 +212,12 @@ export class ThreadTracer {
     this.tickTelemetry();
   }
 
+  private sweepLast(patienceMs: number): void {
+    this.sweep.runNow(patienceMs);
+    this.reporting?.stopWaiting();
+    this.flush();
+  }
+
   private flush(): void {
     this.reporting?.flush();
     flushStderr();
@@ -248,8 +251,7 @@ export class ThreadTracer {
     const isOver = reason === 'exit' && (this.loopRanEmpty || (this.sweep.isNeeded && runsTests()));
     if (reason === 'exit') this.shortage.atExit();
     this.failureReporting?.flush();
-    this.sweep.runNow(isOver ? 0 : clock.patienceMs);
-    this.flush();
+    this.sweepLast(isOver ? 0 : clock.patienceMs);
     // A warning may be waiting for standard error too.
     if (!flushStderr()) this.startReporting();
     this.reporting?.publisher.close(reason === 'exit');

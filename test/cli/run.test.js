@@ -2,6 +2,7 @@ const { spawn, spawnSync } = require('node:child_process');
 const { once } = require('node:events');
 const fs = require('node:fs');
 const path = require('node:path');
+const { writeTree } = require('../support/programs');
 const { cleanEnv, readFindings, runNode, scratch, writeProgram } = require('../support/run');
 const { CLI, copyPackage, finding, jsonLines, runCli, startCli, writeFile } = require('./support');
 
@@ -34,6 +35,44 @@ test('traces processes and workers under a shell, prints one summary and leaves 
   expect(stderr).toContain(`${faulty}:1:`);
   expect(code).toBe(1);
   expect(fs.readdirSync(TMPDIR)).toEqual([]);
+});
+
+describe('a finding that waits for its line', () => {
+  const folder = writeTree({
+    'node_modules/courier/package.json': '{ "name": "courier", "version": "1.0.0" }',
+    'node_modules/courier/index.js': `exports.get = (url, done) =>
+      setImmediate(() => require('node:http').get(url, (response) => response.resume()).on('error', () => {}).on('close', done));`,
+    'faulty.js': `const server = require('node:http').createServer((_, response) => {
+        response.socket.end('HTTP/1.1 200 OK\\r\\nContent-Length: 2\\r\\n\\r\\ntoo long');
+      });
+      const { parentPort } = require('node:worker_threads');
+      const tell = () => (parentPort ? parentPort.postMessage('found') : process.send('found'));
+      server.listen(0, '127.0.0.1', () => require('courier').get('http://127.0.0.1:' + server.address().port + '/?key=hush', tell));
+      process.on('message', () => process.exit());`,
+    'killed.js':
+      "const child = require('node:child_process').fork(__dirname + '/faulty.js').on('message', () => child.kill('SIGKILL'));",
+    'terminated.js':
+      "const worker = new (require('node:worker_threads').Worker)(__dirname + '/faulty.js').on('message', () => worker.terminate());",
+    'exits.js':
+      "const child = require('node:child_process').fork(__dirname + '/faulty.js').on('message', () => child.send('exit'));",
+  });
+
+  test.concurrent.each(['killed', 'terminated', 'exits'])('fails the run and is stored once: %s', async (end) => {
+    const file = path.join(scratch(), 'findings.jsonl');
+    const { code, stderr } = await runCli(['run', '--output', file, NODE, path.join(folder, `${end}.js`)]);
+    expect(readFindings(file)).toMatchObject([
+      { rule: 'unsolicited-data', count: 1, culprit: null, details: { asyncGapIn: 'courier' } },
+    ]);
+    expect(fs.readFileSync(file, 'utf8')).not.toContain('hush');
+    expect(stderr).toContain('1 finding');
+    expect(code).toBe(1);
+  });
+
+  test.concurrent('may be ignored', async () => {
+    const env = { SOCKET_TRACER_IGNORE: 'unsolicited-data' };
+    const { code, stderr } = await runCli(['run', NODE, path.join(folder, 'killed.js')], { env });
+    expect({ code, stderr }).toEqual({ code: 0, stderr: expect.stringContaining('1 finding ignored') });
+  });
 });
 
 test('keeps NODE_OPTIONS, and works from a path with spaces and quotes', async () => {

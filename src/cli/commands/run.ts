@@ -122,7 +122,8 @@ async function judge(
   options: Options,
   hasFailed: boolean,
 ): Promise<{ report: Report; everyFailure: Report['failures']; isSound: boolean }> {
-  const [read, news] = [await files.readNew(), await readNews(files.news)];
+  const news = await readNews(files.news);
+  const read = await files.readNew(news.held);
   const isSound = coverage.isComplete && read.remarks.length === 0;
   const { fresh: findings, remarks: onBaseline } = applyBaseline(read.findings, known, options, isSound);
   const isExplaining = options.failures === true || hasFailed || options.html !== undefined;

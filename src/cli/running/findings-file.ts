@@ -2,6 +2,8 @@
 import { createReadStream, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
+import type { Finding } from '../../contract/finding';
+import { FindingsFile as FileOutput } from '../../outputs/file';
 import { cannot } from '../errors';
 import { Merger, type MergedFinding } from '../merge';
 import { readFindings } from '../reading/findings';
@@ -17,8 +19,8 @@ export interface FindingsFile {
   /** The log in which the processes say that they are traced. */
   log: string;
   news: string;
-  /** What was added since the file was opened. */
-  readNew(): Promise<{ findings: MergedFinding[]; remarks: string[] }>;
+  /** What was added since the file was opened, after adding `held` to it. */
+  readNew(held: readonly Finding[]): Promise<{ findings: MergedFinding[]; remarks: string[] }>;
   dispose(): void;
 }
 
@@ -31,9 +33,12 @@ export function openFindingsFile(chosen: string | undefined): FindingsFile {
     path,
     log: join(folder, LOG),
     news: join(folder, NEWS),
-    async readNew() {
+    async readNew(held) {
       const merger = new Merger();
       try {
+        const output = new FileOutput(path);
+        for (const finding of held) output.append(finding);
+        if (!output.isComplete) throw new Error('the findings of a killed process could not be added to it');
         const after = statSync(path);
         const replaced = after.ino !== before.ino || after.size < before.size;
         const added = createReadStream(path, { start: replaced ? 0 : before.size });

@@ -1,7 +1,7 @@
 // What has waited for longer than the patience, as failures by nobody. They are read afresh each time.
 import { keyOf } from '../contract/failure';
 import { clock } from '../model/clock';
-import type { Connection, Pool } from '../model/records';
+import type { Connection } from '../model/records';
 import { isOpen, openSockets, watchedPools } from '../model/registry';
 import type { Work } from '../model/slices';
 import { allWaitsOn, noteMovement } from '../model/waits';
@@ -55,8 +55,7 @@ export function* findOverdue(): Work<Overdue> {
     yield;
   }
   for (const pool of watchedPools) {
-    for (const { first, peer, waiting, connecting, holders } of pool.queues()) {
-      const hasRoom = connecting && onlyDials(pool, holders.length);
+    for (const { first, peer, waiting, hasRoom } of pool.queues()) {
       if (first?.phaseSince && waiting > 0)
         meet('queue', first.phaseSince, { socket: null, lease: first, peer, pool, hasRoom }, waiting);
       yield;
@@ -64,9 +63,4 @@ export function* findOverdue(): Work<Overdue> {
   }
   const all = [...found.values()].sort((one, other) => other.entry.facts.waitedMs - one.entry.facts.waitedMs);
   return { entries: all.map(({ entry }) => entry), sockets: all.flatMap(({ socket }) => socket ?? []) };
-}
-
-/** A queue is also `connecting` while postgres.js runs queries on what it has not lent, or undici awaits an upgrade. */
-function onlyDials({ kind, sockets }: Pool, holders: number): boolean {
-  return kind === 'driver' ? sockets <= holders : kind === 'agent' && holders === 0;
 }

@@ -328,8 +328,10 @@ export interface Queue {
   waiters?: readonly Stack[];
   /** Those who have the connections which the queue waits for. Queues that wait for the same ones share the list. */
   holders: readonly PoolLease[];
-  /** A connection is on its way. */
-  connecting: boolean;
+  /** It may move while all of `holders` hold on: a connection is on its way, or is at work out of sight. */
+  mayMove: boolean;
+  /** The pool is not full. It waits for connections that have yet to come up. */
+  hasRoom?: boolean;
   /** The name of a setting whose value lets no call through at all, such as `maxSockets`. */
   zeroLimit?: string;
   /** Calls have timed out in it, and a connection is about to come back. That does not wait for a sweep. */

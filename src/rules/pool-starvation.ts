@@ -75,7 +75,7 @@ export const poolStarvation: Rule = {
       queueSwept(pool, queue) {
         if (queue.isResuming) return checkDeadlock(pool, queue);
         const subject = queue.identity ?? pool;
-        if (queue.connecting) return engine.forget(subject);
+        if (queue.mayMove) return engine.forget(subject);
         const work = workOfHolders.get(queue.holders) ?? workOf(queue);
         workOfHolders.set(queue.holders, work);
         // Nothing is kept of a healthy queue: a crawler has thousands.

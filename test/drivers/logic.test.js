@@ -36,8 +36,8 @@ class Pool extends DriverPool {
 
   queues() {
     const { queue, acquisitions: turn, borrows } = this;
-    const connecting = borrows.length < this.limit;
-    return queue.waiting + queue.timedOut > 0 ? [{ ...queue, turn, holders: [...borrows], connecting }] : [];
+    const mayMove = borrows.length < this.limit;
+    return queue.waiting + queue.timedOut > 0 ? [{ ...queue, turn, holders: [...borrows], mayMove }] : [];
   }
 }
 

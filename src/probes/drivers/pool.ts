@@ -1,5 +1,6 @@
 // The record of a driver's pool, and what each library's hooks tell it.
 import { types } from 'node:util';
+import type { Closer } from '../../contract/phase';
 import { endBadly } from '../../model/life-observer';
 import { Borrow, DriverPool, driverPools, type DriverWords, type PoolUsage } from '../../model/driver-pool';
 import { events } from '../../model/events';
@@ -120,20 +121,23 @@ export class FollowedPool<Raw extends object> extends DriverPool {
     const { waiting } = this;
     const gone = this.wasClosed() ? 0 : this.waitingBefore - waiting;
     this.waitingBefore = waiting;
-    for (let left = gone; left > 0; left--) this.timeOut(this.waiters.at(-waiting - left) ?? null);
+    for (let left = gone; left > 0; left--) this.noticeGone(this.waiters.at(-waiting - left) ?? null);
   }
 
-  private timeOut(waiter: Borrow | null): void {
+  private noticeGone(waiter: Borrow | null): void {
     const timeoutMs = this.reader.timeoutMs?.(this.raw) || 0;
     const ageMs = waiter ? now() - waiter.phaseSince : timeoutMs;
-    const wasAborted = ageMs < timeoutMs / 2;
-    if (wasAborted) this.refused++;
-    else this.timedOut++;
-    const by = wasAborted ? 'program' : 'timeout';
-    // It may have been a while ago, so only the pool's setting tells how long a call waited that has timed out.
-    const waitedMs = wasAborted ? ageMs : timeoutMs || ageMs;
+    if (ageMs < timeoutMs / 2) {
+      this.refused++;
+      return this.failWaiter(waiter, 'program', ageMs, []);
+    }
+    this.timedOut++;
+    // It may have been a while ago, so only the pool's setting tells how long the call has waited.
+    this.failWaiter(waiter, 'timeout', timeoutMs || ageMs, [this.origin]);
+  }
+
+  private failWaiter(waiter: Borrow | null, by: Closer, waitedMs: number, endedAt: (Stack | null)[]): void {
     const close = { ...closeOfLease({ phase: 'queue', phaseSince: 0, socket: null }, by, null), waitedMs };
-    const endedAt = wasAborted ? [] : [this.origin];
     endBadly({ close, code: null, error: null, socket: null, lease: waiter, endedAt, pool: this });
   }
 
@@ -223,7 +227,9 @@ export class FollowedPool<Raw extends object> extends DriverPool {
       first: waiters.at(-waiting) ?? waiters[0] ?? null,
       waiters: waiters.map(({ origin }) => origin).filter((origin) => origin !== null),
       holders: [...this.borrows],
-      connecting: !this.full,
+      mayMove: !this.full,
+      // postgres.js runs queries on connections that it has not lent.
+      hasRoom: !this.full && this.sockets <= this.borrows.length,
     };
   }
 }

@@ -11,7 +11,7 @@ import { recordOf } from '../net/socket';
 
 const CHECKED_FOR_ABORTS = 1000;
 
-type Holders = Pick<Queue, 'holders' | 'connecting'>;
+type Holders = Pick<Queue, 'holders' | 'mayMove'>;
 
 /** Gives each request that heads a queue a number, so that a queue's turn can be told without holding the request. */
 const turns = new WeakMap<object, number>();
@@ -48,7 +48,7 @@ class AgentQueue implements Queue {
   readonly waiting: number;
   readonly first: ClientExchange | null;
   readonly holders: Queue['holders'];
-  readonly connecting: boolean;
+  readonly mayMove: boolean;
   readonly zeroLimit: string | undefined;
 
   constructor(
@@ -56,15 +56,19 @@ class AgentQueue implements Queue {
     readonly name: string,
     readonly identity: RawClientRequest[],
     private readonly firstRequest: RawClientRequest,
-    { holders, connecting }: Holders,
+    { holders, mayMove }: Holders,
   ) {
     const waiter = tagOf(firstRequest);
     const aborted = identity.slice(0, CHECKED_FOR_ABORTS).filter((request) => request.destroyed).length;
     this.waiting = identity.length - aborted;
     this.first = waiter instanceof ClientExchange ? waiter : null;
     this.holders = holders;
-    this.connecting = connecting;
+    this.mayMove = mayMove;
     this.zeroLimit = agent.maxSockets <= 0 ? 'maxSockets' : agent.maxTotalSockets <= 0 ? 'maxTotalSockets' : undefined;
+  }
+
+  get hasRoom(): boolean {
+    return this.mayMove && this.holders.length === 0;
   }
 
   // Most queues are never asked for these two, and a crawler has thousands.
@@ -94,7 +98,7 @@ function socketsInUse({ sockets }: RawAgent): Socket[] {
 function holdersOf(sockets: (Socket | undefined)[]): Holders {
   const owners = sockets.map((socket) => (!socket || socket.connecting ? undefined : recordOf(socket)?.owner));
   const holders = owners.filter((owner) => owner instanceof ClientExchange);
-  return { holders, connecting: holders.length < owners.length };
+  return { holders, mayMove: holders.length < owners.length };
 }
 
 /** An `http.Agent` or a subclass, told without loading `node:http`. */

@@ -70,7 +70,7 @@ class SessionPool extends Pool {
     const [holders, first] = [open.slice(0, limit), open[limit]];
     if (!first) return [];
     const waiting = open.length - limit;
-    return [{ name: '', peer: record.peer, waiting, turn: first.number, first, holders, connecting: false }];
+    return [{ name: '', peer: record.peer, waiting, turn: first.number, first, holders, mayMove: false }];
   }
 }
 

@@ -57,7 +57,7 @@ export class DispatcherPool extends Pool {
       turn: sockets.reduce((sum, socket) => sum + socket.id + socket.requests, 0),
       first: queued.get(firstQueued(dispatcher) as object) ?? { origin: this.latest },
       holders: owners.filter((owner) => owner instanceof ClientExchange),
-      connecting: clients.some(isBusyUnseen),
+      mayMove: clients.some(isBusyUnseen),
     };
     return [queue];
   }

@@ -48,8 +48,8 @@ export class StackBudget {
     return spendReserve(suspect ? 0 : RESERVE / 2);
   }
 
-  /** Counts as a refusal if so. For a hook that has to read the program's objects to know whether it wants a stack. */
-  isSpent(): boolean {
+  /** Takes nothing if it has stacks left. For a hook that has to read the program's objects to know whether it wants one. */
+  refuses(): boolean {
     return this.left < 1 && this.focusMs <= 0 && !this.grants();
   }
 

@@ -53,7 +53,7 @@ function onDestroy(message: Message, error: unknown): void {
 
 /** Both `pipe()` and `on('data')` call it. Of a server's requests, only one that is piped can come to matter. */
 function onResume(message: Message): void {
-  if (budget.reader.isSpent()) return;
+  if (budget.reader.refuses()) return;
   if (message.req ? message.readableDidRead : message._readableState.pipes.length === 0) return;
   if (message.readableFlowing !== null) return;
   const stack = budget.reader.sample();

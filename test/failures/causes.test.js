@@ -3,7 +3,7 @@ const { execFileSync } = require('node:child_process');
 const path = require('node:path');
 const { writeTree } = require('../support/programs');
 const { scratch } = require('../support/run');
-const { scene } = require('./support');
+const { packagesOf, scene } = require('./support');
 
 const onLinux = process.platform === 'linux' ? test : test.skip;
 
@@ -132,32 +132,26 @@ describe('in a queue', () => {
   });
 
   test("a call that times out in that of a driver's pool", async () => {
-    const { failures, lineOf } = await scene(
-      async () => {
-        const factory = { create: async () => ({}), destroy: async () => {} };
-        const pool = require('generic-pool').createPool(factory, { max: 1, acquireTimeoutMillis: 80 });
-        await pool.acquire();
-        await pool.acquire().catch(() => {}); // asks
-      },
-      { NODE_PATH: require('node:path').join(__dirname, '../drivers/packages/node_modules') },
-    );
+    const { failures, lineOf } = await scene(async () => {
+      const factory = { create: async () => ({}), destroy: async () => {} };
+      const pool = require('generic-pool').createPool(factory, { max: 1, acquireTimeoutMillis: 80 });
+      await pool.acquire();
+      await pool.acquire().catch(() => {}); // asks
+    }, packagesOf('drivers'));
     expect(failures).toMatchObject([{ by: 'timeout', phase: 'queue', waitedMs: 80, at: { line: lineOf('asks') } }]);
   });
 
   test('a call that is aborted there has not timed out', async () => {
-    const { failures, result, lineOf } = await scene(
-      async ({ tracer, ignore }) => {
-        const options = { create: async () => ({}), destroy() {}, min: 0, max: 1, acquireTimeoutMillis: 60_000 };
-        const pool = new (require('tarn').Pool)(options);
-        await pool.acquire().promise;
-        const call = pool.acquire(); // asks
-        call.abort();
-        await call.promise.catch(ignore);
-        pool.destroy();
-        return tracer.findings();
-      },
-      { NODE_PATH: require('node:path').join(__dirname, '../drivers/packages/node_modules') },
-    );
+    const { failures, result, lineOf } = await scene(async ({ tracer, ignore }) => {
+      const options = { create: async () => ({}), destroy() {}, min: 0, max: 1, acquireTimeoutMillis: 60_000 };
+      const pool = new (require('tarn').Pool)(options);
+      await pool.acquire().promise;
+      const call = pool.acquire(); // asks
+      call.abort();
+      await call.promise.catch(ignore);
+      pool.destroy();
+      return tracer.findings();
+    }, packagesOf('drivers'));
     expect(failures).toMatchObject([{ by: 'program', phase: 'queue', at: { line: lineOf('asks') } }]);
     expect(failures[0].waitedMs).toBeLessThan(30_000);
     expect(result).toEqual([]);
@@ -301,12 +295,9 @@ test('a request that was ended short of its length is still being sent', async (
 });
 
 test('a client that dials from a promise of its own has the line that made it', async () => {
-  const { clients, lineOf } = await scene(
-    async ({ closedPort, failed }) => {
-      await failed(new (require('ioredis'))(await closedPort())); // makes
-    },
-    { NODE_PATH: require('node:path').join(__dirname, '../../test/clients/packages/node_modules') },
-  );
+  const { clients, lineOf } = await scene(async ({ closedPort, failed }) => {
+    await failed(new (require('ioredis'))(await closedPort())); // makes
+  }, packagesOf('clients'));
   expect(clients).toMatchObject([{ code: 'ECONNREFUSED', at: { line: lineOf('makes') } }]);
 });
 

@@ -22,4 +22,7 @@ async function scene(program, env) {
   return { result, failures, clients, servers, lineOf };
 }
 
-module.exports = { scene };
+/** The variables with which a scene can require the packages of that folder of tests. */
+const packagesOf = (folder) => ({ NODE_PATH: path.join(ROOT, 'test', folder, 'packages/node_modules') });
+
+module.exports = { packagesOf, scene };

@@ -1,7 +1,5 @@
 // What still waits past the patience: on which side, in which phase, and in which words.
-const path = require('node:path');
-const { ROOT } = require('../support/run');
-const { scene } = require('./support');
+const { packagesOf, scene } = require('./support');
 
 const SOCKET_TRACER_PATIENCE_MS = '100';
 
@@ -63,7 +61,7 @@ test.each([
       if (process.env.DATABASE === 'up') await until(() => pool.borrowed === 1).then(() => void pool.acquire());
       await until(() => tracer.failures().some(({ phase }) => phase === 'queue'));
     },
-    { DATABASE, SOCKET_TRACER_PATIENCE_MS, NODE_PATH: path.join(ROOT, 'test/drivers/packages/node_modules') },
+    { DATABASE, SOCKET_TRACER_PATIENCE_MS, ...packagesOf('drivers') },
   );
   expect(clients.find(({ phase }) => phase === 'queue').hint).toMatch(hint);
 });

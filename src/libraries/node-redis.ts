@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { noticeClosedCall, noticeRevival } from '../probes/drivers/closed-clients';
 import type { Library, PoolReader } from '../probes/drivers/library';
-import { followedPool, hookClose, newBorrow, poolOf } from '../probes/drivers/pool';
+import { followedPool, newBorrow, poolOf, type FollowedPool } from '../probes/drivers/pool';
 import { context } from '../probes/hooking/context';
 import type { Probe } from '../probes/hooking/probe';
 import type { NetSocket } from '../probes/net/socket';
@@ -49,16 +49,22 @@ const reader: PoolReader<Pool> = {
       'Call createClientPool() once and share the pool. If one must be short-lived, await pool.close() when it has done its work.',
   },
   fits: (pool) => typeof pool.tasksQueueLength === 'number',
-  // The maximum is out of sight. But tasks wait, with no client connecting for them, only once it is reached.
-  limit: (pool) =>
-    pool.tasksQueueLength > 0 && followedPool(pool)?.borrows.length === pool.totalClients
-      ? pool.totalClients
-      : Infinity,
+  limit: limitOf,
   waiting: (pool) => pool.tasksQueueLength,
   idle: (pool) => pool.idleClients,
   borrowed: (pool) => Array.from({ length: pool.clientsInUse }),
   closed: (pool) => pool.isClosing,
 };
+
+/** How many clients each pool had when tasks last waited in vain. */
+const reached = new WeakMap<Pool, number>();
+
+/** The maximum is out of sight. But tasks wait, with no client connecting for them, only once it is reached. */
+function limitOf(pool: Pool): number {
+  const { totalClients } = pool;
+  if (pool.tasksQueueLength > 0 && followedPool(pool)?.borrows.length === totalClients) reached.set(pool, totalClients);
+  return reached.get(pool) === totalClients ? totalClients : Infinity;
+}
 
 /** A client keeps its socket to itself, but dials it within `connect()`. */
 const sockets = new WeakMap<Client, unknown>();
@@ -103,7 +109,10 @@ function hookPool(probe: Probe, prototype: object): void {
       }
     } satisfies Task;
   });
-  hookClose(probe, prototype, 'close');
+  const followed = (receiver: Pool): FollowedPool<Pool> | undefined => followedPool(receiver._self ?? receiver);
+  probe.around('Driver.execute', prototype, followed, (pool) => pool.countTimeouts());
+  for (const close of ['close', 'destroy'])
+    probe.before(`Driver.${close}`, prototype, (receiver: Pool) => followed(receiver)?.countTimeouts());
 }
 
 export const nodeRedis: Library = {
@@ -114,6 +123,6 @@ export const nodeRedis: Library = {
       hook: hookClient,
       connection: { socket: (client: Client) => sockets.get(client._self ?? client), redials: true },
     },
-    { methods: ['execute', 'withTypeMapping', 'MULTI', 'destroy'], hook: hookPool, pool: { reader } },
+    { methods: ['execute', 'withTypeMapping', 'MULTI', 'close', 'destroy'], hook: hookPool, pool: { reader } },
   ],
 };

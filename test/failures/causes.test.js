@@ -2,7 +2,7 @@
 const { execFileSync } = require('node:child_process');
 const path = require('node:path');
 const { writeTree } = require('../support/programs');
-const { scratch } = require('../support/run');
+const { ROOT, scratch } = require('../support/run');
 const { packagesOf, scene } = require('./support');
 
 const onLinux = process.platform === 'linux' ? test : test.skip;
@@ -158,7 +158,34 @@ describe('in a queue', () => {
   });
 });
 
+test('a peer that closes in the middle of a chunked body has broken no protocol', async () => {
+  const { clients } = await scene(
+    async ({ net, listen, ignore }) => {
+      const head = 'HTTP/1.1 200 OK\r\nConnection: close\r\nTransfer-Encoding: chunked\r\n\r\n';
+      let peer;
+      const site = await listen(
+        net.createServer((socket) => (peer = socket).once('data', () => socket.write(`${head}1\r\na\r\n`))),
+      );
+      const response = await require('undici').fetch(`http://127.0.0.1:${site.port}`);
+      peer.end();
+      await response.text().catch(ignore);
+    },
+    { NODE_PATH: path.join(ROOT, 'node_modules') },
+  );
+  expect(clients).toMatchObject([{ by: 'peer', phase: 'body', code: 'HTTPParserError' }]);
+});
+
 describe('clues', () => {
+  test("own-server is not for a cluster's primary, which only holds the port", async () => {
+    const { clients } = await scene(async ({ http, once, host, failed }) => {
+      const cluster = require('node:cluster');
+      if (cluster.isWorker) return new Promise(() => http.createServer(() => process.exit()).listen(0, host));
+      const [{ port }] = await once(cluster.fork(), 'listening');
+      await failed(http.get({ host, port }));
+    });
+    expect(clients).toMatchObject([{ by: 'peer', phase: 'answer', clues: [] }]);
+  });
+
   test('one-family, for a name that has only an IPv6 address', async () => {
     const { failures } = await scene(async ({ net, closedPort, failed }) => {
       const lookup = (name, { all }, done) =>

@@ -165,6 +165,8 @@ function lastAttemptOf(error: unknown): unknown {
 function causeOf(record: NetSocket, error: unknown, code: string, syscall: unknown): Closer | null {
   if (record.lookup === 'failed') return 'system';
   if (syscall !== undefined && (code === 'ECONNRESET' || code === 'EPIPE' || code === 'ECONNREFUSED')) return 'peer';
+  // No bytes come with the peer's FIN, so a parser that objects to it has had its message cut off.
+  if (code === 'HTTPParserError' && record.emitting === 'end') return 'peer';
   if (isRefusal(code) || code === refusedCertificate(record)) return 'protocol';
   // A driver may dress its own timeout as the kernel's, but gives it no number.
   const isKernels = typeof peek(error, 'errno') === 'number' && !isInTimer();

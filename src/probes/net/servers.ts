@@ -36,10 +36,15 @@ export function onServerEmit(server: RawServer, event: unknown, first: unknown, 
     if (record) judgeError(record, first);
   } else if (event === 'listening') {
     const address = addressOf(server);
-    if (address) noteListening(address, peek(server, 'httpAllowHalfOpen') !== undefined);
+    if (address && !listensForWorkers(server)) noteListening(address, peek(server, 'httpAllowHalfOpen') !== undefined);
   } else if (event === 'error' && peek(first, 'syscall') !== undefined) {
     failToListen(server, first);
   }
+}
+
+/** A cluster's primary only holds the port, and hands each connection on. */
+function listensForWorkers(server: RawServer): boolean {
+  return (tagOf(server) as Stack | null | undefined)?.[0]?.file.startsWith('node:internal/cluster/') === true;
 }
 
 export function addressOf(server: RawServer): ListeningAddress | undefined {

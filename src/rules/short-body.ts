@@ -2,7 +2,6 @@ import { MOMENT_MS } from '../model/clock';
 import { loopBlocks } from '../model/event-loop';
 import type { WrongLength } from '../model/misframing';
 import type { Connection } from '../model/records';
-import { readTimeline } from '../model/timeline';
 import { budget } from '../stacks/budget';
 import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { redactMethod, redactPath } from '../support/redact';
@@ -10,6 +9,7 @@ import { plural } from '../support/text';
 import type { ExcuseState } from './engine';
 import { OWNERSHIP_FAULTS, type Rule } from './rule';
 import { blameOpening, blameSampled } from './shared/blame';
+import { closingBeganAt } from './shared/evidence';
 import type { Culprit, LabelledStack } from './violation';
 
 const HINT =
@@ -65,8 +65,7 @@ export const shortBody: Rule = {
 /** To close the connection right after is a way to abort a message. The sweep that asks may come a second later. */
 function wasAborted(socket: Connection, endedAt: number, now: number): boolean {
   if (!socket.closedByUs && socket.errorCode !== 'ABORT_ERR') return false;
-  const closing = readTimeline(socket, now).find(({ name }) => name === 'end' || name === 'destroy');
-  const closedAt = closing ? now - closing.agoMs : endedAt;
+  const closedAt = closingBeganAt(socket, now) ?? endedAt;
   return closedAt - endedAt - loopBlocks.within(endedAt, closedAt) <= MOMENT_MS;
 }
 

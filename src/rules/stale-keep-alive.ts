@@ -4,7 +4,7 @@ import type { Connection } from '../model/records';
 import { duration } from '../support/text';
 import { OWNERSHIP_FAULTS, type Rule } from './rule';
 import { blameRequest, sentAt } from './shared/blame';
-import { conflicts, headerLines, howItClosed, idleLimitsMs, metStaleSocket } from './shared/evidence';
+import { conflicts, hadTimeToRead, headerLines, howItClosed, idleLimitsMs, metStaleSocket } from './shared/evidence';
 import { FailedRequests } from './shared/failed-requests';
 import { FlakyPeers } from './shared/flaky-peers';
 import { isUnframed, unframedBody } from './shared/unframed-body';
@@ -50,7 +50,8 @@ export const staleKeepAlive: Rule = {
         // A server that has just promised to keep the connection has more likely failed over this very request.
         // A reset says that it did not read the request.
         const wasReset = cause.code === 'ECONNRESET' || cause.code === 'EPIPE';
-        const isDoubtful = limitMs !== null && idleMs < SHORTEST_LIMIT_MS && !wasReset;
+        const mayBeAtWork = idleMs < SHORTEST_LIMIT_MS || (!idledOut && hadTimeToRead(socket, exchange, cause));
+        const isDoubtful = limitMs !== null && mayBeAtWork && !wasReset;
         failures.judge(
           {
             socket,

@@ -3,7 +3,7 @@ import { ServerExchange, type EarlyAnswer } from '../model/exchange';
 import type { Connection } from '../model/records';
 import type { Rule } from './rule';
 import { blamePipe, blameRequest, suspect } from './shared/blame';
-import { conflicts, LARGE_BODY_BYTES } from './shared/evidence';
+import { closingBeganAt, conflicts, LARGE_BODY_BYTES } from './shared/evidence';
 import { stuckUploads } from './shared/stuck-uploads';
 
 /** A client that sent something this recently is still sending, and an answer this young may still be unread. */
@@ -83,7 +83,8 @@ function breaksUpload(socket: Connection, exchange: ServerExchange, { by, expire
   // The client has hung in its upload until the server's idle timer ran out.
   if (expired) return exchange.backedUp;
   // A close that does not come with the answer is a shutdown, or the end of a grace period.
-  if (at - answer.at > RECENT_MS && socket.stage !== 'closing') return false;
+  const isNodes = socket.stage === 'closing' && exchange.closeAskedBy() !== null;
+  if (!isNodes && (closingBeganAt(socket, at) ?? at) - answer.at > RECENT_MS) return false;
   return exchange.backedUp || (!hasLingered(socket, exchange, answer) && isArriving(socket, exchange, answer, at));
 }
 

@@ -203,6 +203,23 @@ testRule('stale-keep-alive', {
   ],
   right: [
     {
+      name: 'a server that has read the request, and fails over it',
+      over: ['http', 'fetch'],
+      env: {},
+      async program({ serve, newClient, sleep, outwait, ignore }) {
+        const site = await serve((req, res) =>
+          req.url === '/' ? res.end() : setTimeout(() => req.socket.destroy(), 150),
+        );
+        const client = newClient(site, { limit: 1 });
+        await client.get();
+        await sleep(20);
+        await client.get();
+        await sleep(60);
+        await client.get('/charge').catch(ignore);
+        await outwait(5);
+      },
+    },
+    {
       name: "a request that meets the shutdown of the program's own server",
       over: ['http', 'fetch'],
       async program({ serve, newClient, sleep, ignore }) {

@@ -107,6 +107,23 @@ testRule('unread-request-body', {
   ],
   right: [
     {
+      name: 'a bounded drain that ends with destroySoon(), as that of Hono does',
+      env: { SOCKET_TRACER_PATIENCE_MS: '5000' },
+      async program({ serve, dial, event, large, ignore }) {
+        const site = await serve((req, res) => {
+          req.on('data', () => req.pause());
+          res.writeHead(413).end();
+          setTimeout(() => req.socket.destroySoon(), 300);
+        });
+        const closed = event(site.server, 'connection').then((peer) => event(peer, 'close'));
+        dial(site)
+          .on('error', ignore)
+          .resume()
+          .write(`PUT / HTTP/1.1\r\nHost: x\r\nContent-Length: 9999999\r\n\r\n${large}`);
+        await closed;
+      },
+    },
+    {
       name: 'a size limit and an eviction that announce their close',
       async program({ serve, dial, event, large, ignore }) {
         const site = await serve((req, res) => res.writeHead(+req.url.slice(1), { connection: 'close' }).end());

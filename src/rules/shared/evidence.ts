@@ -1,10 +1,14 @@
-// What the HTTP rules read from an exchange's raw headers.
+// What the HTTP rules read from an exchange's raw headers, and from how its connection ended.
 import type { Close } from '../../model/close';
-import type { ClientExchange } from '../../model/exchange';
+import { loopBlocks } from '../../model/event-loop';
+import { ClientExchange } from '../../model/exchange';
 import type { Connection, Exchange } from '../../model/records';
+import { readTimeline } from '../../model/timeline';
 
 /** A close that crossed our request on the wire is here within a round trip, which the connect has measured. */
 const CROSSING_MS = 200;
+/** By this much one round trip may be slower than another. */
+const JITTER_MS = 50;
 /** With an upload in progress, a socket that idled for less than this is not taken for stale. */
 const IDLE_MS = 250;
 /** It fits the kernel's buffer, so it is out before any refusal can come. */
@@ -50,6 +54,19 @@ export function metStaleSocket(socket: Connection, exchange: ClientExchange, clo
   if (!upload || (upload.ended && (upload.length ?? upload.sent) <= SMALL_BODY_BYTES)) return true;
   const limits = idleLimitsMs(socket.previousOwner);
   return exchange.idleBeforeMs >= (limits.length > 0 ? Math.min(...limits) / 2 : IDLE_MS);
+}
+
+/** When our side began to close, by `end()` or `destroy()`. Undefined if it has not. */
+export function closingBeganAt(socket: Connection, now: number): number | undefined {
+  const closing = readTimeline(socket, now).find(({ name }) => name === 'end' || name === 'destroy');
+  return closing && now - closing.agoMs;
+}
+
+/** The close took clearly longer than the whole exchange before it, so it has not merely crossed the request. */
+export function hadTimeToRead({ previousOwner }: Connection, { acquiredAt }: ClientExchange, { at }: Close): boolean {
+  if (!(previousOwner instanceof ClientExchange) || previousOwner.status === 0) return false;
+  const roundTripMs = previousOwner.answeredAt - previousOwner.acquiredAt;
+  return at - acquiredAt - loopBlocks.within(acquiredAt, at) > roundTripMs + JITTER_MS;
 }
 
 export function howItClosed({ code }: Close): string {

@@ -49,7 +49,7 @@ export class Reporter {
   private ignore: readonly Suppression[] = [];
   private readonly byFingerprint = new Map<string, Repeats>();
   /** A storm should cost no more than this look-up. Null stands for an ignored culprit. */
-  private readonly identities = new Map<Rule, Map<Blamed, Identity | null>>();
+  private readonly identities = new Map<string, Map<Blamed, Identity | null>>();
   private readonly places = new Places();
   /** The counts of alike occurrences that wait for a source map. */
   private readonly unmapped = new Map<string, number>();
@@ -134,7 +134,7 @@ export class Reporter {
     }
     if (through || culprit === 'unsampled') return this.awaitCulprit(occurrence, count);
     if (culprit === 'unknown') return this.count(rule, place, count, occurrence.draft);
-    this.count(rule, culprit, count, occurrence.draft);
+    this.count(rule, culprit, count, occurrence.draft, {}, rule.apartByRoute ? place.name : rule.id);
     if (culprit === null) return;
     place.blame(culprit, followed);
     this.resolve(rule, place);
@@ -187,8 +187,9 @@ export class Reporter {
     count: number,
     drafted: () => Draft,
     details: Finding['details'] = {},
+    scope: string = rule.id,
   ): void {
-    const identity = this.identityOf(rule, blamed);
+    const identity = this.identityOf(rule, blamed, scope);
     if (!identity) return;
     const urgent = this.listener.occurred(rule, identity.author, count, identity);
     let repeats = this.byFingerprint.get(identity.fingerprint);
@@ -207,13 +208,14 @@ export class Reporter {
     whenMapped(framesToShow(first), () => withDescriptor(send));
   }
 
-  private identityOf(rule: Rule, blamed: Blamed): Identity | null {
-    let known = this.identities.get(rule);
+  /** Within one `scope`, one culprit makes one finding. */
+  private identityOf(rule: Rule, blamed: Blamed, scope: string = rule.id): Identity | null {
+    let known = this.identities.get(scope);
     if (!known || known.size > MAX_KNOWN_CULPRITS)
-      this.identities.set(rule, (known = new Map<Blamed, Identity | null>()));
+      this.identities.set(scope, (known = new Map<Blamed, Identity | null>()));
     let identity = known.get(blamed);
     if (identity === undefined) {
-      identity = blamed instanceof Place ? identify(blamed.name, 'unknown') : identify(rule.id, blamed);
+      identity = blamed instanceof Place ? identify(blamed.name, 'unknown') : identify(scope, blamed);
       const entries = entriesIgnoring(this.ignore, rule.id, identity).map(({ text }) => text);
       if (entries.length > 0) {
         this.listener.ignored(identity.fingerprint, entries);

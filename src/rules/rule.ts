@@ -11,6 +11,8 @@ export interface Rule {
   summary: string;
   hint: string;
   offByDefault?: boolean;
+  /** Its culprit is a line that all routes share, so each route makes a finding of its own. */
+  apartByRoute?: true;
   /** One fault should give one finding: the rule is quiet on a lease or a socket that one of these has reported. */
   hiddenBy?: readonly string[];
   /** The events that `create` gives handlers for. It is called at the first of them, so most rules never take any memory. */

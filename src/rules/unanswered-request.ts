@@ -34,6 +34,7 @@ export const unansweredRequest: Rule = {
   hint:
     "Make every path through this route's handler and its middleware answer or call next(), the paths for errors too. " +
     'Look for a promise that never settles.',
+  apartByRoute: true,
   hiddenBy: ['unread-request-body', 'ignored-timeout'],
   hears: ['closed', 'connectionSwept', 'sweepEnded'],
 

@@ -1,3 +1,4 @@
+const { runTraced, writeProgram } = require('../support/run');
 const { testRule } = require('./support/rule-tester');
 
 testRule('unanswered-request', {
@@ -65,4 +66,21 @@ testRule('unanswered-request', {
       },
     },
   ],
+});
+
+test('each route that hangs is a finding of its own', async () => {
+  const file = writeProgram(() => {
+    const http = require('node:http');
+    const server = http.createServer((req, res) => req.url === '/health' && res.end()).listen(0, '127.0.0.1');
+    const ask = (path) => http.get(`http://127.0.0.1:${server.address().port}${path}`, (res) => res.resume());
+    const routes = new Set();
+    require('node:diagnostics_channel').subscribe('socket-tracer:finding', ({ details: { route } }) => {
+      if (route && routes.add(route).size === 2) process.exit();
+    });
+    setInterval(() => ['/health', '/invoice', '/report'].forEach(ask), 40);
+  });
+  const { findings } = await runTraced(file, { env: { SOCKET_TRACER_PATIENCE_MS: '120' } });
+  const ofRule = findings.filter(({ rule }) => rule === 'unanswered-request');
+  const routes = new Map(ofRule.map(({ fingerprint, details }) => [fingerprint, details.route]));
+  expect([...routes.values()].sort()).toEqual(['GET /invoice', 'GET /report']);
 });

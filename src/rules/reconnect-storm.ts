@@ -16,6 +16,9 @@ const LOOP_PROVEN = 50;
 const LOOP_DEEPENINGS = 15;
 /** Of the attempts that were redialled, this share was redialled twice. */
 const FORKED_SHARE = 0.6;
+/** Beside healthy clients of the same peer, one attempt's descendants must show it alone: three rounds of nearly all. */
+const FAMILY_FORKS = 7;
+const FAMILY_SHARE = 0.9;
 /** Lineage is followed for this many of the program's pauses, within limits, and for this many dials at most. */
 const PAUSES_FOLLOWED = 4;
 const SHORTEST_LOOK_MS = 1000;
@@ -27,6 +30,21 @@ const LOOP_HINT =
   'Wait before each new attempt, and double the wait up to a limit: setTimeout(connect, Math.min(100 * 2 ** failures, 30_000)). ' +
   'Set the count back only once a connection has served.';
 
+/** How many attempts were redialled, and how many of those twice. */
+class Tally {
+  redialled = 0;
+  forked = 0;
+
+  count(redials: number): void {
+    if (redials === 1) this.redialled++;
+    if (redials === 2) this.forked++;
+  }
+
+  shows(share: number): boolean {
+    return this.forked >= share * this.redialled;
+  }
+}
+
 /** One dial, made while its lineage was followed. */
 class Attempt {
   lost = false;
@@ -34,19 +52,21 @@ class Attempt {
   redials = 0;
   /** Of those, the ones that were redialled twice in their turn. */
   forks = 0;
+  /** Of all that descend from the same first attempt. */
+  readonly family: Tally;
 
   constructor(
     readonly suspect: Suspect,
     public parent: Attempt | null,
   ) {
+    this.family = parent?.family ?? new Tally();
     // No more than two generations are looked back on.
     if (parent?.parent) parent.parent.parent = null;
   }
 }
 
 class Suspect {
-  redialled = 0;
-  forked = 0;
+  readonly all = new Tally();
   deepest = 0;
   deepenings = 0;
   /** The dials keep themselves going, and are not made for requests that come in. */
@@ -66,6 +86,7 @@ function isSameDialler(first: Stack | null, later: Stack | null): boolean {
 /** Following lineage slows the program, so each look that finds nothing is followed by a longer rest. */
 class Look {
   private dialsLeft = 0;
+  private renewalsLeft = 0;
   private all = false;
   private restMs = 0;
   private nextAt = { some: 0, all: 0 };
@@ -76,12 +97,18 @@ class Look {
     this.restMs = Math.min(2 * this.restMs + ms, LONGEST_REST_MS);
     this.nextAt[kind] = at + this.restMs;
     this.dialsLeft = DIALS_FOLLOWED;
+    this.renewalsLeft = FAMILY_FORKS;
     this.all = all;
     this.prolong(ms);
   }
 
   prolong(ms: number): void {
     followLineage(ms, this.all);
+  }
+
+  /** The dials of healthy clients must not use up a look that has found a family which forks. */
+  renew(): void {
+    if (this.renewalsLeft-- > 0) this.dialsLeft = DIALS_FOLLOWED;
   }
 
   count(): void {
@@ -149,12 +176,17 @@ export const reconnectStorm: Rule = {
       const attempt = new Attempt(suspect, cause);
       attempts.set(socket, attempt);
       markLineage(attempt, socket.handles());
-      if (cause && ++cause.redials === 1) suspect.redialled++;
-      if (cause?.redials === 2) {
-        if (++suspect.forked === 1) suspectOpening(socket);
+      const { all } = suspect;
+      const { family } = attempt;
+      const redials = cause ? ++cause.redials : 0;
+      for (const tally of [all, family]) tally.count(redials);
+      if (cause && redials === 2) {
+        if (all.forked === 1) suspectOpening(socket);
         look.prolong(lookMs);
-        if (cause.parent && ++cause.parent.forks >= 2 && suspect.forked >= FORKED_SHARE * suspect.redialled)
-          return true;
+        const forksAlone = family.shows(FAMILY_SHARE);
+        if (forksAlone) look.renew();
+        const isProven = all.shows(FORKED_SHARE) || (forksAlone && family.forked >= FAMILY_FORKS);
+        if (cause.parent && ++cause.parent.forks >= 2 && isProven) return true;
       }
       look.count();
       return false;

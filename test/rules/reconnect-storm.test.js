@@ -4,6 +4,24 @@ const { testRule } = require('./support/rule-tester');
 testRule('reconnect-storm', {
   wrong: [
     {
+      name: 'dials that multiply, beside many clients of the same peer that redial once',
+      details: { pattern: 'multiplying' },
+      async program({ deadEnd, dial, ignore }) {
+        const site = await deadEnd();
+        const redial = () =>
+          dial(site)
+            .on('error', ignore)
+            .on('close', () => setTimeout(redial, 50));
+        let left = 200;
+        const later = () => left-- > 0 && setTimeout(connect, 150);
+        function connect() {
+          dial(site).on('error', later).on('close', later); // culprit
+        }
+        for (let clients = 0; clients < 20; clients++) redial();
+        connect();
+      },
+    },
+    {
       name: "a redial from both 'error' and 'close'",
       over: ['tcp', 'tls', 'unix'],
       message: /multiply: one lost connection has led to two new ones, and each of those to two more/,

@@ -3,6 +3,15 @@ const { HTTP1, HTTP2, testRule } = require('./support/rule-tester');
 testRule('unconsumed-response', {
   wrong: [
     {
+      name: 'ever more bodies that are left after their first chunk, beside a download by a slow viewer',
+      async program({ http, serve, dial, repeat, outwait, large, huge }) {
+        const site = await serve((req, res) => res.end(req.url === '/film' ? huge() : large));
+        dial(site).write('GET /film HTTP/1.1\r\nHost: x\r\n\r\n');
+        const sniff = () => http.get(site, (res) => res.on('data', () => res.pause())); // culprit
+        await repeat(8, () => outwait(1, sniff()));
+      },
+    },
+    {
       name: 'a body that is paused and forgotten, while an export waits for a slow viewer',
       async program({ http, serve, pair, stream, large, huge, ignore }) {
         const [viewer] = await pair();
@@ -199,6 +208,22 @@ testRule('unconsumed-response', {
     },
   ],
   right: [
+    {
+      name: 'a relay by hand for ever more viewers who have paused',
+      env: {},
+      async program({ http, serve, dial, repeat, outwait, huge }) {
+        const film = huge();
+        const origin = await serve((req, res) => res.end(film));
+        const relay = await serve((req, res) =>
+          http.get(origin, (body) => {
+            body.on('data', (chunk) => res.write(chunk) || body.pause());
+            res.on('drain', () => body.resume());
+          }),
+        );
+        await repeat(7, () => outwait(1, dial(relay).write('GET / HTTP/1.1\r\nHost: x\r\n\r\n')));
+        await outwait(9);
+      },
+    },
     {
       name: "a relay that pushes from 'data' into a stream of its own, for a viewer who has paused",
       env: {},

@@ -6,11 +6,14 @@ import { livePipes } from '../../model/pipe-link';
 import type { Connection, Exchange } from '../../model/records';
 import { openSockets } from '../../model/registry';
 import { upsert } from '../../support/collections';
+import { callChain } from '../groups';
 
 /** Each costs a walk through all sockets. */
 const MAX_OWN_SERVERS = 32;
 /** A relay frames the bytes anew, and may encode them as text. */
 const MAX_EXPANSION = 2;
+/** A writer may be fed from one batch of responses, and have the next few ready. */
+const BATCHES_PER_WRITER = 4;
 
 export class BlockedWriters {
   /** One look serves all the readers of a sweep. */
@@ -19,12 +22,18 @@ export class BlockedWriters {
   private anyByHand = false;
   /** The least that has been sent by a writer which is piped from a stream of the program's own making. */
   private leastPipedBytes = Infinity;
+  /** The places whose responses stand still in greater numbers than the writers can account for. */
+  private crowded: string[] = [];
+  /** How far each reader had got when it was last excused. */
+  private readonly excusedAt = new WeakMap<Exchange, number>();
 
   constructor(private readonly clock: Clock) {}
 
   /** Whether a socket that this paused reader may be feeding waits for its own peer to read. */
   mayHoldUp(reader: Exchange): boolean {
     if (this.lookedAt !== this.clock.awakeMs) this.look();
+    if (reader instanceof ClientExchange) this.excusedAt.set(reader, reader.readMark());
+    if (this.crowded.includes(placeOfRequest(reader))) return false;
     if (this.anyByHand) return true;
     // What a 'data' listener pushes into a stream is passed on as it is. Other readers may inflate or join bodies.
     const passesOn = reader instanceof ClientExchange && reader.isPausedByCall();
@@ -35,18 +44,38 @@ export class BlockedWriters {
     this.lookedAt = this.clock.awakeMs;
     this.anyByHand = false;
     this.leastPipedBytes = Infinity;
+    let room = 0;
     for (const writer of blockedWriters()) {
       const { owner, pipes, bytesWritten } = writer;
+      // A connection that has no request, or several, may carry any number of streams.
+      room += owner && !owner.next ? BATCHES_PER_WRITER : Infinity;
       const [feed, another] = livePipes(owner?.feed ? [owner.feed] : pipes).filter(
         (link) => link.partnerIs === 'source',
       );
       const source = feed && !another ? feed.source() : 'unknown';
-      if (source === 'unknown') return void (this.anyByHand = true);
+      this.anyByHand ||= source === 'unknown';
       // Of a connection that has carried earlier messages, it is not known how much belongs to this one.
       if (source === 'generated')
         this.leastPipedBytes = Math.min(this.leastPipedBytes, writer.requests > 1 ? 0 : bytesWritten);
     }
+    const places = this.clock.isLastSweep ? [] : [...this.stillBatches()];
+    this.crowded = places.filter(([, batches]) => batches.size > room).map(([place]) => place);
   }
+
+  /** By place, the excused responses that have not moved since. Those that were asked for within a patience are one batch. */
+  private stillBatches(): Map<string, Set<number>> {
+    const places = new Map<string, Set<number>>();
+    for (const { owner } of openSockets) {
+      if (!(owner instanceof ClientExchange) || !this.excusedAt.has(owner)) continue;
+      if (this.excusedAt.get(owner) !== owner.readMark()) continue;
+      upsert(places, placeOfRequest(owner), () => new Set()).add(Math.floor(owner.acquiredAt / this.clock.patienceMs));
+    }
+    return places;
+  }
+}
+
+function placeOfRequest({ origin }: Exchange): string {
+  return origin ? callChain(origin) : '';
 }
 
 function* blockedWriters(): Generator<Connection> {

@@ -104,6 +104,9 @@ export abstract class ClientExchange extends Exchange implements PoolLease {
     return true;
   }
 
+  /** Has its probe note from now on who reads such responses, if it does not do so anyway. */
+  watchReaders?(): void;
+
   /** Its socket's timer runs for a time that its agent has chosen. */
   hasAgentsTimeout?(): boolean;
 

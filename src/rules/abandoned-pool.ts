@@ -60,6 +60,10 @@ interface Place {
   reused: number;
   /** The program has closed one of them. */
   hasClosed: boolean;
+  /** Its first pool, and when that was first met. */
+  first: { id: number; at: number };
+  /** That pool is the only one at work, and has been for a patience. */
+  shares: boolean;
   reported: boolean;
   awaitsVerdict: boolean;
 }
@@ -94,6 +98,8 @@ export const abandonedPool: Rule = {
         unused: new Map(),
         reused: 0,
         hasClosed: false,
+        first: { id: pool.id, at: clock.awakeMs },
+        shares: false,
         reported: false,
         awaitsVerdict: false,
       });
@@ -192,6 +198,8 @@ export const abandonedPool: Rule = {
       poolSwept(pool) {
         const place = findPlace(pool);
         if (!place) return false;
+        const { id, at } = place.first;
+        place.shares = pool.id === id && pool.acquisitions >= WELL_USED && clock.awakeMs - at >= clock.patienceMs;
         noteUse(place, pool);
         if (pool.inFlight === 0 && pool.sockets > 0 && !pool.wasClosed()) noteUnused(place, pool, 0);
         return false;
@@ -238,8 +246,8 @@ function wasReplaced({ unused, reported }: Place, pool: Pool): boolean {
 }
 
 /** Its caller closes the pools that it makes, or shares them. */
-function isHealthy({ hasClosed, reused, reported, unused }: Place): boolean {
-  return (hasClosed || reused > 0) && !reported && unused.size < POOLS_FOR_ONE_PEER;
+function isHealthy({ hasClosed, shares, reused, reported, unused }: Place): boolean {
+  return (hasClosed || shares || reused > 0) && !reported && unused.size < POOLS_FOR_ONE_PEER;
 }
 
 /** The entry with which a place has made too many pools, and all after it. */

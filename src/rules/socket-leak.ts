@@ -4,6 +4,7 @@ import { openSockets } from '../model/registry';
 import { callersBeforeGap } from '../stacks/async-window';
 import { budget } from '../stacks/budget';
 import { nearestOwn, placeOf, type Stack } from '../stacks/frame';
+import { answerableFor } from '../stacks/handovers';
 import { upsert } from '../support/collections';
 import { duration } from '../support/text';
 import type { Engine } from './engine';
@@ -51,7 +52,7 @@ export const socketLeak: Rule = {
     function populationOf(socket: Connection, silence: Silence): Population | null {
       if (silence.population?.retired === false) return silence.population;
       const { side, origin } = socket;
-      const frame = side === 'client' && origin ? nearestOwn(origin) : undefined;
+      const frame = side === 'client' && origin ? answerableFor(origin) : undefined;
       if (side === 'client' && !frame) return null;
       const population = populations.of(
         frame ? placeOf(frame) : origin,
@@ -127,7 +128,8 @@ export const socketLeak: Rule = {
       const which = side === 'server' ? 'that one server has accepted' : 'that were opened at one place';
       report({
         socket,
-        culprit: side === 'server' ? blameOpening(socket) : blameSampled(origin, budget.socket, nearestOwn),
+        culprit: side === 'server' ? blameOpening(socket) : blameSampled(origin, budget.socket, answerableFor),
+        formerCulprit: side === 'client' && origin ? nearestOwn(origin) : undefined,
         describe: () => ({
           message:
             `${round.silent} sockets ${which} have carried nothing for ${duration(clock.longPatienceMs)} or more` +

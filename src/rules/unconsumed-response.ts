@@ -6,7 +6,7 @@ import { firstOutsideNode, nearestOwn } from '../stacks/frame';
 import { duration } from '../support/text';
 import type { Excuse } from './engine';
 import { OWNERSHIP_FAULTS, type Rule } from './rule';
-import { blameRequest, blameSampled, sentAt, suspect } from './shared/blame';
+import { blameReader, blameSampled, sentAt, suspect } from './shared/blame';
 import { BlockedWriters } from './shared/blocked-writers';
 import { WaitingResponses } from './shared/waiting-responses';
 import type { Violation } from './violation';
@@ -56,6 +56,7 @@ export const unconsumedResponse: Rule = {
       const reading = exchange.reading();
       if (reading === 'none' || reading === 'read' || exchange.mayClose) return engine.forget(exchange);
       suspect(exchange);
+      exchange.watchReaders?.();
       const taken = exchange.readMark();
       const turns = reading === 'unread' ? waiting.wait(socket, exchange) : 0;
       const pilesUp = waiting.pileUp(exchange);
@@ -109,13 +110,14 @@ function unconsumed(socket: Connection, exchange: ClientExchange, until: string)
   const { fork, pipedAt } = exchange.deadEnd() ?? {};
   // A proxy library sends and pipes by itself, so no caller of the program's is to be looked for.
   const relay = pipedAt && firstOutsideNode(pipedAt);
+  const culprit =
+    (fork && blameSampled(fork.origin, budget.pipe, nearestOwn)) ??
+    (relay && { own: exchange.origin, otherwise: relay });
   const subject = `${exchange.status} response to ${exchange.label()}`;
   return {
     socket,
     exchange,
-    culprit:
-      (fork && blameSampled(fork.origin, budget.pipe, nearestOwn)) ||
-      (relay ? { own: exchange.origin, otherwise: relay } : blameRequest(exchange)),
+    ...(culprit ? { culprit } : blameReader(exchange)),
     describe: () => ({
       message: fork
         ? `One copy of the ${subject} has been left unread ${until}. It holds up the other copy and the socket.`

@@ -8,7 +8,7 @@ const CALLBACK_COLUMNS = 60;
 const NO_HELPERS: ReadonlySet<string> = new Set();
 
 /** A call and its `await` have different columns, and a minified file has many functions on a line. */
-function keyOf({ file, line, functionColumn }: CodeFrame): string {
+export function keyOf({ file, line, functionColumn }: CodeFrame): string {
   return `${file}:${line}:${functionColumn}`;
 }
 
@@ -35,9 +35,14 @@ export function callerKey(stack: Stack | null, helpers = NO_HELPERS): string {
 
 /** The frames of `origin` that only passed on what they took, since a function further out has given it back. */
 export function helpersBefore(origin: Stack, releasedAt: Stack): string[] {
-  const own = ownFrames(origin);
-  const holder = own.find((frame) => isMadeFurtherOn(releasedAt, frame)) ?? enclosing(own, ownFrames(releasedAt)[0]);
-  return holder ? own.slice(0, own.indexOf(holder)).map(keyOf) : [];
+  mapSoon(releasedAt);
+  return chainToHolder(ownFrames(origin), releasedAt).slice(0, -1).map(keyOf);
+}
+
+/** The nearest of the program's frames, up to that of the function which has given back what they took. Reads no map. */
+export function chainToHolder(own: Stack, releasedAt: Stack): Stack {
+  const holder = own.find((frame) => isMadeFurtherOn(releasedAt, frame)) ?? enclosing(own, releasedAt.find(isOwn));
+  return holder ? own.slice(0, own.indexOf(holder) + 1) : [];
 }
 
 /** V8 does not tell where a function ends, so a callback is taken to lie in the one that begins last before it. */

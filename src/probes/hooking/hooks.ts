@@ -51,6 +51,9 @@ export const HOOKS = {
   'Http2Session.close': 'A peer answers our GOAWAY with its own, so only this shows who was first.',
   'Http2Stream.emit': 'As Http2Session.request.',
   'Http2Stream.close': 'A stream that the program closes with its data unread emits nothing.',
+  'Response.json': 'No channel tells who reads the body of a fetch().',
+  'Response.text': 'As Response.json.',
+  'Response.arrayBuffer': 'As Response.json.',
   'AbortSignal.addEventListener': 'No channel shows that a request has armed a signal against its socket.',
   'Driver.*': 'No channel of a database driver shows a release, and a listener of ours would show. See libraries/.',
 } as const;

@@ -7,6 +7,7 @@ import { ClientExchange } from '../../model/exchange';
 import type { CutBody } from '../../model/misframing';
 import { budget } from '../../stacks/budget';
 import { firstOutsideNode, type CodeFrame, type Stack } from '../../stacks/frame';
+import { noteHandover } from '../../stacks/handovers';
 import { once } from '../../support/functions';
 import { peek } from '../../support/peek';
 import type { RawClientRequest, RawMessage, RawReadable } from '../hooking/internals';
@@ -14,6 +15,7 @@ import type { Probe } from '../hooking/probe';
 import { MAX_CHAIN } from '../net/reading';
 import { recordOf, type NetSocket } from '../net/socket';
 import { listenersOn, watchApmListeners } from './apm-listeners';
+import { requestOf } from './request';
 
 type Message = RawMessage & { req?: RawClientRequest; _dumped?: boolean };
 type Destination = RawReadable & { writableEnded?: boolean };
@@ -57,7 +59,10 @@ function onResume(message: Message): void {
   if (message.req ? message.readableDidRead : message._readableState.pipes.length === 0) return;
   if (message.readableFlowing !== null) return;
   const stack = budget.reader.sample();
-  if (stack) readers.set(message, stack);
+  if (!stack) return;
+  readers.set(message, stack);
+  const origin = message.req && requestOf(message.req)?.origin;
+  if (origin) noteHandover(origin, stack, message.statusCode);
 }
 
 function onAbort(message: Message): void {

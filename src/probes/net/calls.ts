@@ -24,7 +24,7 @@ import { originals } from './originals';
 import { forgetDeadPipes } from './pipes';
 import { protocols } from './protocols';
 import { follow, forgetLatestSocket, recordOf, type NetSocket } from './socket';
-import { noticeEnd } from './unsent';
+import { noticeDestroy, noticeEnd } from './unsent';
 
 const { _write, _writeGeneric } = originals;
 
@@ -170,6 +170,7 @@ function judgeDestroy(record: NetSocket, error: unknown): Close {
   record.noticeAccept();
   if (record.previousOwner) protocols.beforeCall(record, 'destroy');
   protocols.beforeDestroy(record, error);
+  if (!error) noticeDestroy(record);
   const close = closeOf(record, error);
   noticeFailingDestroy(record, close, error);
   judgeClose(record, close, error);

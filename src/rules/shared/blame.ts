@@ -4,8 +4,9 @@ import type { Connection, Exchange, SocketMethod } from '../../model/records';
 import { openWindow } from '../../stacks/async-window';
 import { budget, type StackBudget } from '../../stacks/budget';
 import { firstOutsideNode, isOutsideNode, isOwn, nearestOwn, type Stack } from '../../stacks/frame';
+import { answerableFor } from '../../stacks/handovers';
 import { whenMapped } from '../../stacks/mapping';
-import type { Culprit, LabelledStack } from '../violation';
+import type { Culprit, LabelledStack, Violation } from '../violation';
 
 const OPENING_WINDOW_MS = 3000;
 
@@ -22,6 +23,13 @@ export function blameSampled(stack: Stack | null, stackBudget: StackBudget, pick
 export function blameRequest(exchange: Exchange): Culprit {
   suspect(exchange);
   return exchange.origin ? (nearestOwn(exchange.origin) ?? null) : 'unsampled';
+}
+
+/** For a response that nobody reads. A helper may have passed it on. */
+export function blameReader(exchange: Exchange): Pick<Violation, 'culprit' | 'formerCulprit'> {
+  const sender = blameRequest(exchange);
+  const { origin, status } = exchange;
+  return { culprit: (origin && answerableFor(origin, status)) ?? sender, formerCulprit: sender };
 }
 
 /** A rule may come to blame this request, so the next ones like it should have their stacks. */

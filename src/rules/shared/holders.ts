@@ -2,7 +2,8 @@
 import { DriverPool } from '../../model/driver-pool';
 import { Exchange, type Pool, type PoolLease } from '../../model/records';
 import { callerKey, callerOf, helpersBefore } from '../../stacks/callers';
-import type { CodeFrame } from '../../stacks/frame';
+import type { CodeFrame, Stack } from '../../stacks/frame';
+import { answerableFor } from '../../stacks/handovers';
 import { upsert } from '../../support/collections';
 import { duration } from '../../support/text';
 import type { LabelledStack, Violation } from '../violation';
@@ -34,16 +35,26 @@ export function groupByLine(pool: Pool, leases: readonly PoolLease[], wereIdle =
   const byLine = new Map<string, PoolLease[]>();
   const awaits = (lease: PoolLease): boolean => !wereIdle && lease.awaitsServer;
   for (const lease of leases.toSorted((one, other) => one.acquiredAt - other.acquiredAt))
-    upsert(byLine, `${callerKey(lease.origin, helpers)} ${awaits(lease)} ${lease.isSubscribed}`, () => []).push(lease);
+    upsert(byLine, `${callerKey(takerOf(lease), helpers)} ${awaits(lease)} ${lease.isSubscribed}`, () => []).push(
+      lease,
+    );
   const groups = Array.from(byLine.values() as Iterable<HolderGroup['leases']>, (alike): HolderGroup => {
     const [oldest] = alike;
     const state = wereIdle && oldest.awaitsServer ? 'nothing in flight' : oldest.state;
-    return { line: callerOf(oldest.origin, helpers), leases: alike, awaitsServer: awaits(oldest), state };
+    return { line: callerOf(takerOf(oldest), helpers), leases: alike, awaitsServer: awaits(oldest), state };
   });
   const rank = ({ line, awaitsServer, leases: [oldest] }: HolderGroup): number =>
     (oldest.isSubscribed ? 4 : 0) + (awaitsServer ? 2 : 0) + (line ? 0 : 1);
   const weight = ({ leases }: HolderGroup): number => leases.length + (leases[0].inTransaction ? 0.5 : 0);
   return groups.sort((one, other) => rank(one) - rank(other) || weight(other) - weight(one));
+}
+
+/** Its origin, without the helpers that have passed its response on. */
+function takerOf(lease: PoolLease): Stack | null {
+  const { origin } = lease;
+  return (
+    (origin && lease instanceof Exchange && lease.status > 0 && answerableFor(origin, lease.status)?.stack) || origin
+  );
 }
 
 export function blameGroup({ line, leases: [lease] }: HolderGroup): Omit<Violation, 'describe'> {

@@ -16,14 +16,17 @@ const LOOP_PROVEN = 50;
 const LOOP_DEEPENINGS = 15;
 /** Of the attempts that were redialled, this share was redialled twice. */
 const FORKED_SHARE = 0.6;
-/** Beside healthy clients of the same peer, one attempt's descendants must show it alone: three rounds of nearly all. */
+/** Beside healthy clients: one attempt's descendants run away once nearly all have forked, for three rounds. */
 const FAMILY_FORKS = 7;
 const FAMILY_SHARE = 0.9;
-/** Lineage is followed for this many of the program's pauses, within limits, and for this many dials at most. */
+/** More forks in such families than a queue needs to ramp up to its limit. */
+const RUNAWAY_FORKS = 50;
+/** Lineage is followed for this many of the program's pauses, within limits, and for this many dials, or more while they fork. */
 const PAUSES_FOLLOWED = 4;
 const SHORTEST_LOOK_MS = 1000;
 const LONGEST_LOOK_MS = 60_000;
 const DIALS_FOLLOWED = 200;
+const MOST_DIALS_FOLLOWED = 2000;
 const LONGEST_REST_MS = 600_000;
 
 const LOOP_HINT =
@@ -67,6 +70,7 @@ class Attempt {
 
 class Suspect {
   readonly all = new Tally();
+  runawayForks = 0;
   deepest = 0;
   deepenings = 0;
   /** The dials keep themselves going, and are not made for requests that come in. */
@@ -86,7 +90,7 @@ function isSameDialler(first: Stack | null, later: Stack | null): boolean {
 /** Following lineage slows the program, so each look that finds nothing is followed by a longer rest. */
 class Look {
   private dialsLeft = 0;
-  private renewalsLeft = 0;
+  private dialsInAll = 0;
   private all = false;
   private restMs = 0;
   private nextAt = { some: 0, all: 0 };
@@ -97,7 +101,7 @@ class Look {
     this.restMs = Math.min(2 * this.restMs + ms, LONGEST_REST_MS);
     this.nextAt[kind] = at + this.restMs;
     this.dialsLeft = DIALS_FOLLOWED;
-    this.renewalsLeft = FAMILY_FORKS;
+    this.dialsInAll = 0;
     this.all = all;
     this.prolong(ms);
   }
@@ -108,10 +112,11 @@ class Look {
 
   /** The dials of healthy clients must not use up a look that has found a family which forks. */
   renew(): void {
-    if (this.renewalsLeft-- > 0) this.dialsLeft = DIALS_FOLLOWED;
+    if (this.dialsInAll < MOST_DIALS_FOLLOWED) this.dialsLeft = DIALS_FOLLOWED;
   }
 
   count(): void {
+    this.dialsInAll++;
     if (--this.dialsLeft <= 0) stopLineage();
   }
 
@@ -185,7 +190,8 @@ export const reconnectStorm: Rule = {
         look.prolong(lookMs);
         const forksAlone = family.shows(FAMILY_SHARE);
         if (forksAlone) look.renew();
-        const isProven = all.shows(FORKED_SHARE) || (forksAlone && family.forked >= FAMILY_FORKS);
+        if (forksAlone && family.forked >= FAMILY_FORKS) suspect.runawayForks++;
+        const isProven = all.shows(FORKED_SHARE) || suspect.runawayForks >= RUNAWAY_FORKS;
         if (cause.parent && ++cause.parent.forks >= 2 && isProven) return true;
       }
       look.count();

@@ -12,7 +12,7 @@ testRule('reconnect-storm', {
           dial(site)
             .on('error', ignore)
             .on('close', () => setTimeout(redial, 50));
-        let left = 200;
+        let left = 3000;
         const later = () => left-- > 0 && setTimeout(connect, 150);
         function connect() {
           dial(site).on('error', later).on('close', later); // culprit

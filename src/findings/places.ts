@@ -18,7 +18,7 @@ const LONGEST_WINDOW_MS = 60_000;
 
 export class Place {
   culprit: CodeFrame | null = null;
-  waiting: { first: Draft; count: number } | null = null;
+  waiting: { first: Draft; count: number; deposited?: number } | null = null;
   /** The frame of the package behind whose async gap the caller was lost. */
   through: CodeFrame | undefined;
   reportedUnknown = false;

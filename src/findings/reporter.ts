@@ -76,6 +76,7 @@ export class Reporter {
   /** With `force`, it blocks for the source maps that are still being read. */
   flush(force: boolean): void {
     if (force) finishMapping();
+    else for (const [place, rule] of this.waiting) this.deposit(rule, place);
     for (const repeats of this.byFingerprint.values()) repeats.flush(force);
   }
 
@@ -159,7 +160,8 @@ export class Reporter {
   private deposit(rule: Rule, place: Place): void {
     const { waiting } = place;
     const { deposit } = this.listener;
-    if (!waiting || !deposit) return;
+    if (!waiting || !deposit || waiting.deposited === waiting.count) return;
+    waiting.deposited = waiting.count;
     whenMapped(framesToShow(waiting.first), () => {
       const { blamed, details } = bestGuessAt(place);
       const identity = place.waiting === waiting && this.identityOf(rule, blamed);

@@ -15,9 +15,10 @@ import { textReport } from '../formats/text';
 import { totalsOf } from '../formats/totals';
 import type { MergedFinding } from '../merge';
 import { runTraced } from '../running/child';
-import { coverageOf, type Coverage } from '../running/coverage';
+import { coverageOf } from '../running/coverage';
 import { openFindingsFile, type FindingsFile } from '../running/findings-file';
 import { readNews } from '../running/news';
+import type { Traced } from '../running/processes';
 import { commandLine, failuresToExplain, remarksOnIgnoring } from '../running/summary';
 import { choice, valued } from '../options';
 import { asText, printToFile, printToStderr, styleOf, tell } from '../output';
@@ -87,7 +88,7 @@ async function execute(command: string[], options: Options): Promise<number> {
       throw error;
     });
     commandCode = exitCode;
-    const { report, everyFailure, isSound } = await judge(files, coverageOf(traced), known, options, exitCode !== 0);
+    const { report, everyFailure, isSound } = await judge(files, traced, known, options, exitCode !== 0);
     summarise(report);
     const ending = `${commandLine(command)} exited with ${exitCode}`;
     if (page) await writePage(page, { ...report, failures: everyFailure, remarks: [ending, ...report.remarks] });
@@ -117,13 +118,16 @@ function checkFiles({ html: page, baseline, updateBaseline }: Options, output: s
 /** `isSound`: no finding can have been lost. */
 async function judge(
   files: FindingsFile,
-  coverage: Coverage,
+  traced: readonly Traced[],
   known: Entry[],
   options: Options,
   hasFailed: boolean,
 ): Promise<{ report: Report; everyFailure: Report['failures']; isSound: boolean }> {
   const news = await readNews(files.news);
-  const read = await files.readNew(news.held);
+  const coverage = coverageOf(traced);
+  // A process that is still running will write its own.
+  const running = new Set(traced.filter(({ state }) => state === 'running').map(({ pid }) => pid));
+  const read = await files.readNew(news.held.filter(({ pid }) => !running.has(pid)));
   const isSound = coverage.isComplete && read.remarks.length === 0;
   const { fresh: findings, remarks: onBaseline } = applyBaseline(read.findings, known, options, isSound);
   const isExplaining = options.failures === true || hasFailed || options.html !== undefined;

@@ -8,7 +8,7 @@ testRule('unconsumed-response', {
         const site = await serve((req, res) => res.end(req.url === '/film' ? huge() : large));
         dial(site).write('GET /film HTTP/1.1\r\nHost: x\r\n\r\n');
         const sniff = () => http.get(site, (res) => res.on('data', () => res.pause())); // culprit
-        await repeat(8, () => outwait(1, sniff()));
+        await repeat(14, () => outwait(1, sniff()));
       },
     },
     {
@@ -208,6 +208,24 @@ testRule('unconsumed-response', {
     },
   ],
   right: [
+    {
+      name: 'feeds that were joined one by one for a viewer who has paused',
+      env: {},
+      async program({ http, serve, dial, repeat, outwait, huge }) {
+        const film = huge();
+        const origin = await serve((req, res) => res.end(film));
+        const relay = await serve((req, res) => {
+          const join = () =>
+            http.get(origin, (body) => {
+              body.on('data', (chunk) => res.write(chunk) || body.pause());
+              res.on('drain', () => body.resume());
+            });
+          repeat(6, () => outwait(1, join()));
+        });
+        dial(relay).write('GET / HTTP/1.1\r\nHost: x\r\n\r\n');
+        await outwait(16);
+      },
+    },
     {
       name: 'a relay by hand for ever more viewers who have paused',
       env: {},

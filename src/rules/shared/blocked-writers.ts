@@ -22,18 +22,19 @@ export class BlockedWriters {
   private anyByHand = false;
   /** The least that has been sent by a writer which is piped from a stream of the program's own making. */
   private leastPipedBytes = Infinity;
-  /** The places whose responses stand still in greater numbers than the writers can account for. */
+  /** The places that go on asking for responses which stand still, more than the writers can account for. */
   private crowded: string[] = [];
-  /** How far each reader had got when it was last excused. */
-  private readonly excusedAt = new WeakMap<Exchange, number>();
+  /** How far each reader had got when it was excused, and since when it has been excused there. */
+  private readonly excuses = new WeakMap<Exchange, { mark: number; since: number }>();
 
   constructor(private readonly clock: Clock) {}
 
   /** Whether a socket that this paused reader may be feeding waits for its own peer to read. */
   mayHoldUp(reader: Exchange): boolean {
     if (this.lookedAt !== this.clock.awakeMs) this.look();
-    if (reader instanceof ClientExchange) this.excusedAt.set(reader, reader.readMark());
-    if (this.crowded.includes(placeOfRequest(reader))) return false;
+    if (reader instanceof ClientExchange && this.excuses.get(reader)?.mark !== reader.readMark())
+      this.excuses.set(reader, { mark: reader.readMark(), since: this.clock.now() });
+    if (reader.origin && this.crowded.includes(callChain(reader.origin))) return false;
     if (this.anyByHand) return true;
     // What a 'data' listener pushes into a stream is passed on as it is. Other readers may inflate or join bodies.
     const passesOn = reader instanceof ClientExchange && reader.isPausedByCall();
@@ -58,24 +59,27 @@ export class BlockedWriters {
       if (source === 'generated')
         this.leastPipedBytes = Math.min(this.leastPipedBytes, writer.requests > 1 ? 0 : bytesWritten);
     }
-    const places = this.clock.isLastSweep ? [] : [...this.stillBatches()];
-    this.crowded = places.filter(([, batches]) => batches.size > room).map(([place]) => place);
+    const places = this.clock.isLastSweep ? [] : [...this.stillReaders()];
+    this.crowded = places.filter(([, readers]) => this.laterBatches(readers) > room).map(([place]) => place);
   }
 
-  /** By place, the excused responses that have not moved since. Those that were asked for within a patience are one batch. */
-  private stillBatches(): Map<string, Set<number>> {
-    const places = new Map<string, Set<number>>();
+  /** By call chain, the excused responses that have not moved since. */
+  private stillReaders(): Map<string, Exchange[]> {
+    const places = new Map<string, Exchange[]>();
     for (const { owner } of openSockets) {
-      if (!(owner instanceof ClientExchange) || !this.excusedAt.has(owner)) continue;
-      if (this.excusedAt.get(owner) !== owner.readMark()) continue;
-      upsert(places, placeOfRequest(owner), () => new Set()).add(Math.floor(owner.acquiredAt / this.clock.patienceMs));
+      if (!(owner instanceof ClientExchange) || !owner.origin || !this.excuses.has(owner)) continue;
+      if (this.excuses.get(owner)?.mark === owner.readMark())
+        upsert(places, callChain(owner.origin), () => []).push(owner);
     }
     return places;
   }
-}
 
-function placeOfRequest({ origin }: Exchange): string {
-  return origin ? callChain(origin) : '';
+  /** Of those that were asked for though another stood still already. Those within one patience are one batch. */
+  private laterBatches(readers: Exchange[]): number {
+    const firstAt = readers.reduce((at, reader) => Math.min(at, this.excuses.get(reader)?.since ?? at), Infinity);
+    const later = readers.filter(({ acquiredAt }) => acquiredAt > firstAt);
+    return new Set(later.map(({ acquiredAt }) => Math.floor(acquiredAt / this.clock.patienceMs))).size;
+  }
 }
 
 function* blockedWriters(): Generator<Connection> {

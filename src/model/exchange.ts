@@ -80,6 +80,11 @@ export abstract class ClientExchange extends Exchange implements PoolLease {
     return reading === 'none' ? 'never ended' : `${this.status} response ${reading === 'unread' ? 'unread' : 'paused'}`;
   }
 
+  /** A helper may keep a redirect or an error to itself, to throw or to try again, and pass the next one on. */
+  get mayBePassedOn(): boolean {
+    return this.status >= 200 && this.status < 300;
+  }
+
   get overHttp2(): boolean {
     return false;
   }

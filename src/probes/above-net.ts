@@ -16,6 +16,7 @@ import { readHttp2Occupancy } from './http2/sessions';
 import type { NetSocket } from './net/socket';
 import { hookFetch, isFetch, noticeFetch } from './undici/dispatch';
 import { forgetDispatchers, noticeDispatcher } from './undici/pool';
+import { probeReaders } from './undici/readers';
 import { probeUndici, startOverHttp2 } from './undici/requests';
 
 /** undici 8 keeps its dispatcher under the second, and only a wrapper under the first. */
@@ -52,6 +53,7 @@ export function startProbesAboveNet(start: StartProbe): Probes {
   const hookIfResponse = probeHttpServer(httpServer);
   start('fastify', undefined, probeFastifyClose);
   const undici = start('undici', disownAll);
+  start('fetch body', undefined, probeReaders);
   const http2 = start('HTTP/2', disownAll);
   const http2Classes = new Http2Classes(start('HTTP/2 stream', undefined));
   const libraries = probeLibraries(start);

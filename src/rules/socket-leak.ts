@@ -4,7 +4,7 @@ import { openSockets } from '../model/registry';
 import { callersBeforeGap } from '../stacks/async-window';
 import { budget } from '../stacks/budget';
 import { nearestOwn, placeOf, type Stack } from '../stacks/frame';
-import { answerableFor } from '../stacks/handovers';
+import { answerableFor, isLookedAfter } from '../stacks/handovers';
 import { upsert } from '../support/collections';
 import { duration } from '../support/text';
 import type { Engine } from './engine';
@@ -52,12 +52,11 @@ export const socketLeak: Rule = {
     function populationOf(socket: Connection, silence: Silence): Population | null {
       if (silence.population?.retired === false) return silence.population;
       const { side, origin } = socket;
-      const frame = side === 'client' && origin ? answerableFor(origin) : undefined;
+      const frame = side === 'client' && origin ? nearestOwn(origin) : undefined;
       if (side === 'client' && !frame) return null;
-      const population = populations.of(
-        frame ? placeOf(frame) : origin,
-        () => new Population(side, serverPortOf(socket)),
-      );
+      // The turnover of a helper's healthy callers must not excuse the others.
+      const key = frame ? `${placeOf(frame)} ${isLookedAfter(frame.stack)}` : origin;
+      const population = populations.of(key, () => new Population(side, serverPortOf(socket)));
       if (!population) return null;
       if (side === 'client') population.port = serverPortOf(socket);
       return (silence.population = population);
@@ -124,7 +123,25 @@ export const socketLeak: Rule = {
       population.reportedSize = round.silent;
       const ms = clock.awakeMs - growth.oldestMetAt;
       if (side === 'server' && socket.owner && waitsDownstream(clock, ms)) return;
-      const origin = population.followed ?? socket.origin;
+      for (const example of side === 'client' ? leakersIn(population) : [socket]) leaked(population, example, ms);
+    }
+
+    /** A socket of the caller that has left the most, and of each other that has left enough for a leak of its own. */
+    function leakersIn(population: Population): Connection[] {
+      const byCaller = new Map<string, Connection[]>();
+      for (const socket of openSockets) {
+        const silence = silences.get(socket);
+        const caller = silence?.population === population && silence.countedIn && answerableFor(socket.origin ?? []);
+        if (caller) upsert(byCaller, placeOf(caller), () => []).push(socket);
+      }
+      return [...byCaller.values()]
+        .sort((one, other) => other.length - one.length)
+        .filter(({ length }, rank) => rank === 0 || length >= TO_ONE_PEER)
+        .flatMap((sockets) => sockets.slice(0, 1));
+    }
+
+    function leaked({ round, side, followed }: Population, socket: Connection, ms: number): void {
+      const origin = followed ?? socket.origin;
       const which = side === 'server' ? 'that one server has accepted' : 'that were opened at one place';
       report({
         socket,

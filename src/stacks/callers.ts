@@ -35,13 +35,12 @@ export function callerKey(stack: Stack | null, helpers = NO_HELPERS): string {
 
 /** The frames of `origin` that only passed on what they took, since a function further out has given it back. */
 export function helpersBefore(origin: Stack, releasedAt: Stack): string[] {
-  mapSoon(releasedAt);
-  return chainToHolder(ownFrames(origin), releasedAt).slice(0, -1).map(keyOf);
+  return chainToHolder(ownFrames(origin), releasedAt, ownFrames(releasedAt)[0]).slice(0, -1).map(keyOf);
 }
 
 /** The nearest of the program's frames, up to that of the function which has given back what they took. Reads no map. */
-export function chainToHolder(own: Stack, releasedAt: Stack): Stack {
-  const holder = own.find((frame) => isMadeFurtherOn(releasedAt, frame)) ?? enclosing(own, releasedAt.find(isOwn));
+export function chainToHolder(own: Stack, releasedAt: Stack, callback: CodeFrame | undefined): Stack {
+  const holder = own.find((frame) => isMadeFurtherOn(releasedAt, frame)) ?? enclosing(own, callback);
   return holder ? own.slice(0, own.indexOf(holder) + 1) : [];
 }
 

@@ -25,6 +25,38 @@ describe('socket-leak', () => {
         },
       },
       {
+        name: 'callers that leak a few each, to a server of the same process',
+        async program({ serveRaw, dial, once, repeat, outwait }) {
+          const site = await serveRaw((peer) => peer.resume());
+          const connect = () => dial(site).resume();
+          const healthy = connect();
+          await once(healthy, 'connect');
+          healthy.end();
+          const most = () => connect(); // culprit
+          const some = () => connect().write('b');
+          const others = () => connect().write('c');
+          const leaks = [most, some, most, others];
+          await repeat(18, (count) => outwait(0.5, leaks[count % 4]()));
+        },
+      },
+      {
+        name: 'a helper whose listener, further down the file, closes on one path alone',
+        async program({ serveRaw, dial, repeat, outwait }) {
+          const site = await serveRaw((peer) => peer.pipe(peer));
+          function ask(word) {
+            dial(site).on('data', onAnswer).write(word); // culprit
+          }
+          function askBoth() {
+            ask('yes');
+            ask('no');
+          }
+          function onAnswer(answer) {
+            if (String(answer) === 'yes') this.end();
+          }
+          await repeat(36, () => outwait(0.25, askBoth()));
+        },
+      },
+      {
         name: 'a helper that closes its socket on one path alone',
         async program({ serveRaw, dial, repeat, outwait }) {
           const site = await serveRaw((peer) => peer.pipe(peer));
@@ -89,6 +121,41 @@ describe('unconsumed-response', () => {
             await (over === 'fetch' ? response.text() : once(response.resume(), 'end'));
           }
           await get('/missing').catch(ignore);
+          await repeat(16, () => download().then(() => outwait(0.25)));
+        },
+      },
+      {
+        name: 'a helper that returns nothing, whose callers read other responses at the same time',
+        async program({ serve, repeat, outwait, large }) {
+          const site = await serve((req, res) => res.end(req.url === '/user' ? '{}' : large));
+          async function audit() {
+            (globalThis.kept ??= []).push(await fetch(`${site.origin}/audit`)); // culprit
+          }
+          async function getUser() {
+            await audit();
+            const response = await fetch(`${site.origin}/user`);
+            await outwait(0.5);
+            await response.json();
+          }
+          const logOut = async () => await audit();
+          await repeat(6, () => Promise.all([getUser(), outwait(0.25).then(getUser), logOut()]));
+        },
+      },
+      {
+        name: "a caller in a program whose framework has sealed a Response of its own, as Hono's does",
+        async program({ serve, repeat, outwait, large }) {
+          const site = await serve((req, res) => res.end(large));
+          class Sealed extends Response {
+            json() {}
+            text() {}
+          }
+          Object.freeze((globalThis.Response = Sealed).prototype);
+          const api = async () => await fetch(site.origin);
+          async function download() {
+            const response = await api();
+            await response.text();
+          }
+          globalThis.kept = await api(); // culprit
           await repeat(16, () => download().then(() => outwait(0.25)));
         },
       },

@@ -61,8 +61,8 @@ function onResume(message: Message): void {
   const stack = budget.reader.sample();
   if (!stack) return;
   readers.set(message, stack);
-  const origin = message.req && requestOf(message.req)?.origin;
-  if (origin) noteHandover(origin, stack, message.statusCode);
+  const exchange = message.req && requestOf(message.req);
+  if (exchange?.origin && exchange.mayBePassedOn) noteHandover(exchange.origin, stack);
 }
 
 function onAbort(message: Message): void {

@@ -22,7 +22,7 @@ import { deadEndOf, readingOf, readMarkOf } from '../net/reading';
 import { follow, recordOf, type NetSocket } from '../net/socket';
 import { watchSignals, type PendingRequest } from './dispatch';
 import { currentDispatch, noteRedirect } from './pool';
-import { expectReader, probeReaders, watchReaders } from './readers';
+import { expectReader, watchReaders } from './readers';
 
 const COLLECTED = 'Response object has been garbage collected';
 const CANCEL = 8;
@@ -146,7 +146,6 @@ export class UndiciExchange extends ClientExchange {
 
 export function probeUndici(probe: Probe): void {
   watchBodies = once(() => probe.subscribe('undici:request:bodySent', onBodySent));
-  probeReaders(probe);
   probe.subscribe('undici:request:create', onCreate);
   probe.subscribe('undici:client:sendHeaders', onSendHeaders);
   probe.subscribe('undici:client:connected', ({ socket }) => {
@@ -157,7 +156,7 @@ export function probeUndici(probe: Probe): void {
     const exchange = exchangeOf(request);
     if (!exchange?.socket || statusCode < 200) return;
     responded(exchange.socket, exchange, statusCode, Array.isArray(headers) ? headers : []);
-    expectReader(exchange.origin, statusCode);
+    expectReader(exchange);
     if (statusCode >= 301 && statusCode <= 308) noteRedirect(exchange.origin);
   });
   probe.subscribe('undici:request:trailers', ({ request, trailers }) => {

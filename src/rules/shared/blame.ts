@@ -1,9 +1,10 @@
 // Where the fix belongs, and the stacks that most reports show.
+import type { ClientExchange } from '../../model/exchange';
 import type { PipeLink } from '../../model/pipe-link';
 import type { Connection, Exchange, SocketMethod } from '../../model/records';
 import { openWindow } from '../../stacks/async-window';
 import { budget, type StackBudget } from '../../stacks/budget';
-import { firstOutsideNode, isOutsideNode, isOwn, nearestOwn, type Stack } from '../../stacks/frame';
+import { firstOutsideNode, isOutsideNode, isOwn, nearestOwn, type NearestOwn, type Stack } from '../../stacks/frame';
 import { answerableFor } from '../../stacks/handovers';
 import { whenMapped } from '../../stacks/mapping';
 import type { Culprit, LabelledStack, Violation } from '../violation';
@@ -26,10 +27,13 @@ export function blameRequest(exchange: Exchange): Culprit {
 }
 
 /** For a response that nobody reads. A helper may have passed it on. */
-export function blameReader(exchange: Exchange): Pick<Violation, 'culprit' | 'formerCulprit'> {
+export function blameReader(exchange: ClientExchange): Pick<Violation, 'culprit' | 'formerCulprit'> {
   const sender = blameRequest(exchange);
-  const { origin, status } = exchange;
-  return { culprit: (origin && answerableFor(origin, status)) ?? sender, formerCulprit: sender };
+  return { culprit: readerOf(exchange) ?? sender, formerCulprit: sender };
+}
+
+export function readerOf({ origin, mayBePassedOn }: ClientExchange): NearestOwn | undefined {
+  return origin && mayBePassedOn ? answerableFor(origin) : undefined;
 }
 
 /** A rule may come to blame this request, so the next ones like it should have their stacks. */

@@ -1,12 +1,13 @@
 // Who holds a pool's connections, by the line that took them.
 import { DriverPool } from '../../model/driver-pool';
+import { ClientExchange } from '../../model/exchange';
 import { Exchange, type Pool, type PoolLease } from '../../model/records';
 import { callerKey, callerOf, helpersBefore } from '../../stacks/callers';
 import type { CodeFrame, Stack } from '../../stacks/frame';
-import { answerableFor } from '../../stacks/handovers';
 import { upsert } from '../../support/collections';
 import { duration } from '../../support/text';
 import type { LabelledStack, Violation } from '../violation';
+import { readerOf } from './blame';
 
 /** More would push the rest of a report off the screen. */
 export const SHOWN_GROUPS = 5;
@@ -51,10 +52,7 @@ export function groupByLine(pool: Pool, leases: readonly PoolLease[], wereIdle =
 
 /** Its origin, without the helpers that have passed its response on. */
 function takerOf(lease: PoolLease): Stack | null {
-  const { origin } = lease;
-  return (
-    (origin && lease instanceof Exchange && lease.status > 0 && answerableFor(origin, lease.status)?.stack) || origin
-  );
+  return (lease instanceof ClientExchange ? readerOf(lease)?.stack : null) ?? lease.origin;
 }
 
 export function blameGroup({ line, leases: [lease] }: HolderGroup): Omit<Violation, 'describe'> {

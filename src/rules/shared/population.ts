@@ -13,6 +13,8 @@ export interface Silence {
   metAt: number;
   population: Population | null;
   countedIn: Growth | null;
+  /** A shortage of descriptors brings a sweep out of turn, which must not count it twice. */
+  metIn?: Round;
 }
 
 /** The sockets that have been counted as silent since the last turnover. */
@@ -67,6 +69,8 @@ export class Population {
 
   meet(socket: Connection, silence: Silence, counts: boolean, at: number): void {
     const { round } = this;
+    if (silence.metIn === round) return;
+    silence.metIn = round;
     round.members++;
     round.newestMetAt = Math.max(round.newestMetAt, silence.metAt);
     if (!counts) return void (silence.countedIn = null);

@@ -110,6 +110,7 @@ function hookPool(probe: Probe, prototype: object): void {
     } satisfies Task;
   });
   const followed = (receiver: Pool): FollowedPool<Pool> | undefined => followedPool(receiver._self ?? receiver);
+  // Only once a task has joined the queue does the pool show that it is full.
   probe.around('Driver.execute', prototype, followed, (pool) => pool.countTimeouts());
   for (const close of ['close', 'destroy'])
     probe.before(`Driver.${close}`, prototype, (receiver: Pool) => followed(receiver)?.countTimeouts());

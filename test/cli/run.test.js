@@ -53,6 +53,8 @@ describe('a finding that waits for its line', () => {
       "const child = require('node:child_process').fork(__dirname + '/faulty.js').on('message', () => child.kill('SIGKILL'));",
     'terminated.js':
       "const worker = new (require('node:worker_threads').Worker)(__dirname + '/faulty.js').on('message', () => worker.terminate());",
+    'leaves.js': `const child = require('node:child_process').fork(__dirname + '/faulty.js', { stdio: 'ignore', detached: true });
+      child.on('message', () => process.stdout.write(String(child.pid), () => process.exit()));`,
     'exits.js':
       "const child = require('node:child_process').fork(__dirname + '/faulty.js').on('message', () => child.send('exit'));",
   });
@@ -66,6 +68,15 @@ describe('a finding that waits for its line', () => {
     expect(fs.readFileSync(file, 'utf8')).not.toContain('hush');
     expect(stderr).toContain('1 finding');
     expect(code).toBe(1);
+  });
+
+  test.concurrent('is left to a process that outlives the command', async () => {
+    const file = path.join(scratch(), 'findings.jsonl');
+    const { stdout, stderr } = await runCli(['run', '--output', file, NODE, path.join(folder, 'leaves.js')]);
+    const stored = readFindings(file);
+    process.kill(Number(stdout));
+    expect(stderr).toContain('1 process is still running');
+    expect(stored).toEqual([]);
   });
 
   test.concurrent('may be ignored', async () => {

@@ -182,3 +182,12 @@ testRule('socket-leak', {
     },
   ],
 });
+
+test('a sweep out of turn, as a shortage of descriptors brings, counts no socket twice', () => {
+  const { Population } = require('../../src/rules/shared/population.ts');
+  const population = new Population('client', '80');
+  const socket = { peer: { name: 'db:80' } };
+  const silence = { bytes: 0, since: 0, metAt: 0, population, countedIn: null };
+  for (const at of [1000, 1010]) population.meet(socket, silence, true, at);
+  expect(population.round).toMatchObject({ members: 1, silent: 1 });
+});

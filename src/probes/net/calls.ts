@@ -18,13 +18,14 @@ import { THREW } from '../hooking/probe';
 import { HEAVY_BYTES, noticeHeavyWrite, sizeOf } from './backlog';
 import { judgeClose, judgeEnd, judgeLateError } from './bad-ends';
 import { closeOf, closeOfSpent, isSpent } from './close';
+import { noticeCloser } from './closers';
 import { noticeFailingDestroy } from './crashes';
 import { onDemand } from './on-demand';
 import { originals } from './originals';
 import { forgetDeadPipes } from './pipes';
 import { protocols } from './protocols';
 import { follow, forgetLatestSocket, recordOf, type NetSocket } from './socket';
-import { noticeDestroy, noticeEnd } from './unsent';
+import { noticeEnd } from './unsent';
 
 const { _write, _writeGeneric } = originals;
 
@@ -144,6 +145,7 @@ export function onEnd(socket: RawSocket, chunk: unknown): void {
   if (record.stage !== 'open' || record.idle) unusualWrite(record, 'end', chunk);
   else if (record.previousOwner) protocols.beforeCall(record, 'end');
   noticeEnd(record, chunk);
+  noticeCloser(record);
   if (!byNode) judgeEnd(record, sizeOf(chunk) > 0);
   if (record.stage !== 'new') end(record, byNode);
 }
@@ -170,7 +172,7 @@ function judgeDestroy(record: NetSocket, error: unknown): Close {
   record.noticeAccept();
   if (record.previousOwner) protocols.beforeCall(record, 'destroy');
   protocols.beforeDestroy(record, error);
-  if (!error) noticeDestroy(record);
+  if (!error) noticeCloser(record);
   const close = closeOf(record, error);
   noticeFailingDestroy(record, close, error);
   judgeClose(record, close, error);

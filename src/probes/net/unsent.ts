@@ -6,7 +6,6 @@ import type { Discard, Ending } from '../../model/writes';
 import { budget } from '../../stacks/budget';
 import { capture } from '../../stacks/capture';
 import { runsInNode, type CodeFrame, type Stack } from '../../stacks/frame';
-import { noteHandover } from '../../stacks/handovers';
 import { moment, pauseBetween, type Moment } from '../../support/moment';
 import { backlogOf, isHeavy, noticeHeavyWrite, sizeOf, stateOf } from './backlog';
 import type { NetSocket } from './socket';
@@ -26,18 +25,6 @@ export function noticeEnd(record: NetSocket, chunk: unknown): void {
   noticeLastWrite(record, 'socket', socket, chunk);
   if (record.peerEnded || record.destroysItself) return;
   record.ending = { origin: budget.close.sample(), behindBulk: followsBulk(record, chunk) } satisfies Ending;
-  if (isProgramsToClose(record) && record.ending.origin) noteHandover(record.origin, record.ending.origin);
-}
-
-/** For the first `destroy()`, if it has no error. */
-export function noticeDestroy(record: NetSocket): void {
-  if (record.ending || record.peerEnded || !isProgramsToClose(record)) return;
-  const stack = budget.close.sample();
-  if (stack) noteHandover(record.origin, stack);
-}
-
-function isProgramsToClose(record: NetSocket): record is NetSocket & { origin: Stack } {
-  return record.origin !== null && record.established && record.pool === null && record.owner === null;
 }
 
 export function noticeLastWrite(

@@ -55,6 +55,7 @@ export class BlockedWriters {
       );
       const source = feed && !another ? feed.source() : 'unknown';
       this.anyByHand ||= source === 'unknown';
+      if (this.anyByHand && room === Infinity) break;
       // Of a connection that has carried earlier messages, it is not known how much belongs to this one.
       if (source === 'generated')
         this.leastPipedBytes = Math.min(this.leastPipedBytes, writer.requests > 1 ? 0 : bytesWritten);

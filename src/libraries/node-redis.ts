@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { noticeClosedCall, noticeRevival } from '../probes/drivers/closed-clients';
 import type { Library, PoolReader } from '../probes/drivers/library';
-import { followedPool, newBorrow, poolOf, type FollowedPool } from '../probes/drivers/pool';
+import { followedPool, hookClose, newBorrow, poolOf, type FollowedPool } from '../probes/drivers/pool';
 import { context } from '../probes/hooking/context';
 import type { Probe } from '../probes/hooking/probe';
 import type { NetSocket } from '../probes/net/socket';
@@ -112,8 +112,7 @@ function hookPool(probe: Probe, prototype: object): void {
   const followed = (receiver: Pool): FollowedPool<Pool> | undefined => followedPool(receiver._self ?? receiver);
   // Only once a task has joined the queue does the pool show that it is full.
   probe.around('Driver.execute', prototype, followed, (pool) => pool.countTimeouts());
-  for (const close of ['close', 'destroy'])
-    probe.before(`Driver.${close}`, prototype, (receiver: Pool) => followed(receiver)?.countTimeouts());
+  for (const close of ['close', 'destroy']) hookClose(probe, prototype, close, followed);
 }
 
 export const nodeRedis: Library = {

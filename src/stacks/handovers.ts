@@ -14,8 +14,9 @@ export function noteHandover(origin: Stack, dealtWithAt: Stack): void {
   const callback = nearest?.function ? undefined : nearest;
   const chain = chainToHolder(origin.filter(isOwn), dealtWithAt, callback).map(keyOf);
   if (chain.length === 0) return;
-  chains.delete(chain.join());
-  chains.set(chain.join(), chain);
+  const key = chain.join();
+  chains.delete(key);
+  chains.set(key, chain);
   const [oldest = ''] = chains.keys();
   if (chains.size > MAX_CHAINS) chains.delete(oldest);
 }

@@ -277,9 +277,14 @@ export function followedPool<Raw extends object>(raw: Raw): FollowedPool<Raw> | 
 }
 
 /** A close may empty the queue too, so the calls that have timed out are counted before it. */
-export function hookClose(probe: Probe, prototype: object, method: string): void {
+export function hookClose(
+  probe: Probe,
+  prototype: object,
+  method: string,
+  find: (receiver: never) => Pick<FollowedPool<object>, 'countTimeouts'> | undefined = followedPool,
+): void {
   if (hasMethods(prototype, [method]))
-    probe.before(`Driver.${method}`, prototype, (raw: object) => followedPool(raw)?.countTimeouts());
+    probe.before(`Driver.${method}`, prototype, (receiver: never) => find(receiver)?.countTimeouts());
 }
 
 export function connectionOf(connection: unknown): DriverConnection | undefined {

@@ -32,8 +32,10 @@ export class BlockedWriters {
   /** Whether a socket that this paused reader may be feeding waits for its own peer to read. */
   mayHoldUp(reader: Exchange): boolean {
     if (this.lookedAt !== this.clock.awakeMs) this.look();
-    if (reader instanceof ClientExchange && this.excuses.get(reader)?.mark !== reader.readMark())
-      this.excuses.set(reader, { mark: reader.readMark(), since: this.clock.now() });
+    if (reader instanceof ClientExchange) {
+      const mark = reader.readMark();
+      if (this.excuses.get(reader)?.mark !== mark) this.excuses.set(reader, { mark, since: this.clock.now() });
+    }
     if (reader.origin && this.crowded.includes(callChain(reader.origin))) return false;
     if (this.anyByHand) return true;
     // What a 'data' listener pushes into a stream is passed on as it is. Other readers may inflate or join bodies.

@@ -8,13 +8,14 @@ describe('socket-leak', () => {
       {
         name: 'the one caller that closes nothing, though the others pause for long',
         over: ['tcp', 'tls'],
-        async program({ serveRaw, dial, repeat, outwait, over }) {
+        async program({ serveRaw, dial, repeat, outwait, sleep, over }) {
           const site = await serveRaw((peer) => peer.on('error', () => {}).pipe(peer));
           const connect = () => dial(site).resume();
           async function job() {
             const link = connect();
             link.write('x');
-            await outwait(5);
+            // Five patiences. On a busy machine outwait() would stretch until these sockets pile up too.
+            await sleep(600);
             if (over === 'tcp') link.end();
             else link.destroy();
           }

@@ -12,13 +12,16 @@ testRule('reconnect-storm', {
           dial(site)
             .on('error', ignore)
             .on('close', () => setTimeout(redial, 50));
-        let left = 3000;
+        let left;
         const later = () => left-- > 0 && setTimeout(connect, 150);
         function connect() {
           dial(site).on('error', later).on('close', later); // culprit
         }
         for (let clients = 0; clients < 20; clients++) redial();
-        connect();
+        // The rule rests between its looks, so a storm that is over in two seconds may fall between them.
+        const storm = () => connect((left = 3000));
+        storm();
+        setInterval(storm, 4000);
       },
     },
     {
